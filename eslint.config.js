@@ -1,0 +1,76 @@
+import js from '@eslint/js';
+import { defineConfig, globalIgnores } from 'eslint/config';
+import globals from 'globals';
+import tseslint from 'typescript-eslint';
+
+/** What each library may import besides the core. Dependencies point one way: down this table. */
+const libraries = {
+  mbuf: [],
+  sys: ['koffi'],
+  net: [],
+  gro: ['@pkt/net'],
+  gso: ['@pkt/net'],
+  pcap: [],
+  distributor: [],
+  reorder: [],
+  member: ['@pkt/net'],
+  metrics: [],
+  trace: [],
+  oops: ['@pkt/trace'],
+  fbarray: ['@pkt/sys'],
+  telemetry: ['@pkt/sys'],
+  tap: ['@pkt/sys', '@pkt/net'],
+};
+
+function restrictImports(files, regex, message) {
+  return {
+    files,
+    rules: { 'no-restricted-imports': ['error', { patterns: [{ regex, message }] }] },
+  };
+}
+
+function dependencyRule([name, others]) {
+  const allowed = ['@pkt/mbuf', ...others];
+  const kernels = allowed.map((each) => each.replace('@pkt/', '')).join('|');
+  const message = `@pkt/${name} may depend on ${allowed.join(', ')} only.`;
+  return [
+    restrictImports(
+      [`packages/${name}/src/**`],
+      `^(?!\\.|node:|(${allowed.join('|')})(/|$))|/(src|dist)/`,
+      message,
+    ),
+    restrictImports([`packages/${name}/kernel/**`], `^\\.\\./\\.\\./(?!(${kernels})/)`, message),
+  ];
+}
+
+export default defineConfig(
+  globalIgnores(['**/dist/', '**/kernel.generated.ts', '**/.turbo/']),
+  js.configs.recommended,
+  tseslint.configs.recommended,
+  { languageOptions: { globals: globals.node } },
+  {
+    files: ['{packages,tools}/*/src/**/*.ts'],
+    extends: [tseslint.configs.recommendedTypeChecked],
+    languageOptions: {
+      parserOptions: { projectService: true, tsconfigRootDir: import.meta.dirname },
+    },
+    rules: {
+      eqeqeq: 'error',
+      '@typescript-eslint/explicit-function-return-type': ['error', { allowExpressions: true }],
+      // Layouts are const enums, which are compared with the plain numbers that the heap holds.
+      '@typescript-eslint/no-unsafe-enum-comparison': 'off',
+      '@typescript-eslint/no-duplicate-enum-values': 'off',
+    },
+  },
+  {
+    // AssemblyScript: 64-bit literals are exact, and its own compiler checks the types.
+    files: ['packages/*/kernel/**'],
+    rules: { 'no-loss-of-precision': 'off', '@typescript-eslint/no-duplicate-enum-values': 'off' },
+  },
+  Object.entries(libraries).flatMap(dependencyRule),
+  restrictImports(
+    ['packages/cli/src/**', 'tools/examples/src/**'],
+    '^@pkt/.*/internal$|^koffi$|/(src|dist)/',
+    'Applications are composed from the public API alone.',
+  ),
+);

@@ -1,0 +1,107 @@
+#!/usr/bin/env node
+// pkt-api [--update] DIRECTORY...: checks each entry point of each package against api/*.api.md.
+import { mkdirSync, mkdtempSync, readFileSync, rmSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { basename, join, resolve } from 'node:path';
+import { parseArgs } from 'node:util';
+import { CompilerState, Extractor, ExtractorConfig } from '@microsoft/api-extractor';
+
+const ERROR = { logLevel: 'error', addToApiReportFile: false };
+const MESSAGES = {
+  compilerMessageReporting: { default: { logLevel: 'error' } },
+  tsdocMessageReporting: { default: ERROR },
+  extractorMessageReporting: {
+    default: ERROR,
+    'ae-missing-release-tag': ERROR,
+    'ae-undocumented': ERROR,
+    'ae-forgotten-export': ERROR,
+    'ae-incompatible-release-tags': ERROR,
+    // A link may name an export of another entry point or package, which editors resolve.
+    'ae-unresolved-link': { logLevel: 'none', addToApiReportFile: false },
+  },
+};
+
+function entryPointsOf(directory) {
+  const { exports = {} } = JSON.parse(readFileSync(join(directory, 'package.json'), 'utf8'));
+  return Object.entries(exports)
+    .filter(([path, target]) => target.types !== undefined && path !== './internal')
+    .map(([, target]) => resolve(directory, target.types));
+}
+
+function configure(directory, entry, scratch) {
+  return ExtractorConfig.prepare({
+    configObjectFullPath: undefined,
+    packageJsonFullPath: join(directory, 'package.json'),
+    configObject: {
+      projectFolder: directory,
+      mainEntryPointFilePath: entry,
+      newlineKind: 'lf',
+      compiler: {
+        overrideTsconfig: {
+          compilerOptions: {
+            target: 'es2023',
+            lib: ['es2023', 'esnext.disposable'],
+            types: ['node'],
+            typeRoots: [resolve(import.meta.dirname, '../../../node_modules/@types')],
+            module: 'nodenext',
+            strict: true,
+            skipLibCheck: true,
+          },
+          files: [entry],
+        },
+      },
+      apiReport: {
+        enabled: true,
+        reportFileName: basename(entry, '.d.ts'),
+        reportFolder: join(directory, 'api'),
+        reportTempFolder: scratch,
+      },
+      messages: MESSAGES,
+    },
+  });
+}
+
+function problemsOf(directory, update, scratch) {
+  const entries = entryPointsOf(directory);
+  const problems = [];
+  let compilerState;
+  for (const entry of entries) {
+    const name = basename(entry, '.d.ts');
+    const config = configure(directory, entry, scratch);
+    compilerState ??= CompilerState.create(config, { additionalEntryPoints: entries });
+    if (update) mkdirSync(join(directory, 'api'), { recursive: true });
+    const { apiReportChanged } = Extractor.invoke(config, {
+      compilerState,
+      localBuild: update,
+      messageCallback(message) {
+        message.handled = true;
+        if (message.logLevel === 'error')
+          problems.push(message.formatMessageWithLocation(directory));
+      },
+    });
+    if (apiReportChanged && !update) {
+      problems.push(`api/${name}.api.md is out of date: run "pnpm api" and review the change`);
+    }
+    const report = readFileSync(join(scratch, `${name}.api.md`), 'utf8');
+    if (name !== 'experimental' && /^\s*\/\/ @(alpha|beta)\b/m.test(report)) {
+      problems.push(`the stable entry point "${name}" has an experimental export`);
+    }
+  }
+  return problems;
+}
+
+const { values, positionals } = parseArgs({
+  options: { update: { type: 'boolean', default: false } },
+  allowPositionals: true,
+});
+const scratch = mkdtempSync(join(tmpdir(), 'pkt-api-'));
+try {
+  for (const directory of positionals) {
+    for (const problem of problemsOf(resolve(directory), values.update, scratch)) {
+      console.error(`${directory}: ${problem}`);
+      process.exitCode = 1;
+    }
+  }
+} finally {
+  rmSync(scratch, { recursive: true });
+}

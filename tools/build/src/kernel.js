@@ -1,0 +1,75 @@
+// Compiles a package's kernel/index.ts and embeds the result in src/kernel.generated.ts.
+import { readFileSync, writeFileSync } from 'node:fs';
+import { resolve } from 'node:path';
+import asc from 'assemblyscript/asc';
+import { ElementKind } from 'assemblyscript';
+
+const FLAGS = [
+  ...['--optimizeLevel', '3', '--shrinkLevel', '0', '--noAssert', '--debug'],
+  ...['--runtime', 'stub', '--use', 'abort=', '--enable', 'simd,threads'],
+  ...['--importMemory', '--noExportMemory', '--sharedMemory'],
+  ...['--initialMemory', '1', '--maximumMemory', '32768'],
+];
+
+/**
+ * A decorator on a function isn't TypeScript, so eslint and prettier refuse it. Kernels end the
+ * function's comment with the tag instead, and it becomes the decorator here.
+ */
+function readSource(name, baseDir) {
+  try {
+    return readFileSync(resolve(baseDir, name), 'utf8').replace(/@inline\s*\*\//g, '*/ @inline');
+  } catch {
+    return null;
+  }
+}
+
+function typeOf(node) {
+  const name = node.name.identifier.text;
+  if (name === 'void') return 'void';
+  return name === 'i64' || name === 'u64' ? 'bigint' : 'number';
+}
+
+function signaturesOf(program) {
+  const entry = [...program.filesByName.values()].find(
+    ({ source }) => source.internalPath === 'kernel/index',
+  );
+  return [...entry.exports]
+    .filter(([, element]) => element.kind === ElementKind.FunctionPrototype)
+    .map(([name, { functionTypeNode: type }]) => {
+      const parameters = type.parameters.map((each) => `${each.name.text}: ${typeOf(each.type)}`);
+      return `  readonly ${name}: (${parameters.join(', ')}) => ${typeOf(type.returnType)};`;
+    });
+}
+
+export async function buildKernel(directory) {
+  let binary;
+  let signatures;
+  let segments;
+  const { error } = await asc.main(
+    ['kernel/index.ts', '--baseDir', directory, '--outFile', 'kernel.wasm', ...FLAGS],
+    {
+      stderr: process.stderr,
+      readFile: readSource,
+      writeFile: (_name, contents) => void (binary = contents),
+      transforms: [
+        {
+          afterInitialize: (program) => void (signatures = signaturesOf(program)),
+          afterCompile: (module) => void (segments = module.emitText().includes('\n (data ')),
+        },
+      ],
+    },
+  );
+  if (error) throw new Error(`the kernel does not compile: ${error.message}`);
+  if (segments) {
+    throw new Error('the kernel has static data, which would overwrite the shared heap');
+  }
+  writeFileSync(
+    resolve(directory, 'src/kernel.generated.ts'),
+    `// Generated from kernel/index.ts by pkt-build.
+export interface Kernel {
+${signatures.join('\n')}
+}
+export const wasm: string = '${Buffer.from(binary).toString('base64')}';
+`,
+  );
+}

@@ -1,0 +1,15 @@
+// Runs after every test: one that leaves a packet allocated fails.
+import { afterEach, expect } from '@jest/globals';
+import { Mempool } from '@pkt/mbuf';
+
+// Pools outlive a test file, and a leak should fail only the test that made it.
+const blamed = new Map(Mempool.list().map((pool) => [pool.name, pool.inUse]));
+
+afterEach(() => {
+  const leaks = {};
+  for (const { name, inUse } of Mempool.list()) {
+    if (inUse > (blamed.get(name) ?? 0)) leaks[name] = inUse;
+    blamed.set(name, inUse);
+  }
+  expect({ leakedSegments: leaks }).toEqual({ leakedSegments: {} });
+});
