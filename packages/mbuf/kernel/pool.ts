@@ -1,0 +1,191 @@
+// Allocating and freeing. Between any two points where a thread can be terminated (see sync.ts),
+// each slot is in a pool, a cache, a burst or the thread's record, where it can be found again.
+import { Block, List, Meta, Pool, State, Thread } from '../src/layout';
+import { thread, threadIndex } from './env';
+import { copyHandles, handleAt, itemAt, lengthOf, push, setLength } from './list';
+import { lock, unlock } from './sync';
+
+const LINKTYPE_ETHERNET = 1;
+
+/** @inline */
+function cacheOf(pool: i32, index: i32): i32 {
+  return load<i32>(pool + Pool.Caches) + index * load<i32>(pool + Pool.CacheStride);
+}
+
+/** Moves all but `keep` of a cache's slots to the pool's stack. */
+function spill(pool: i32, cache: i32, keep: i32): void {
+  lock(pool + Pool.Lock);
+  const top = load<i32>(pool + Pool.Top);
+  const count = lengthOf(cache) - keep;
+  memory.copy(pool + Pool.Stack + (top << 2), itemAt(cache, keep), count << 2);
+  store<i32>(pool + Pool.Top, top + count);
+  setLength(cache, keep);
+  unlock(pool + Pool.Lock);
+}
+
+export function flushCache(pool: i32, index: i32): void {
+  spill(pool, cacheOf(pool, index), 0);
+}
+
+/** Makes a slot an empty packet. @inline */
+function reset(slot: i32, pool: i32, dataOffset: i32, endOffset: i32): void {
+  const zero = i32x4.splat(0);
+  v128.store(slot + Meta.Data, i32x4.replace_lane(zero, 0, slot + dataOffset));
+  v128.store(slot + Meta.Segments, i32x4.replace_lane(i32x4(1, State.Live, 1, 0), 3, slot));
+  store<i32>(slot + Meta.Pool, pool);
+  store<i32>(slot + Meta.Generation, load<i32>(slot + Meta.Generation) + 1);
+  store<i64>(slot + Meta.End, slot + endOffset);
+  v128.store(slot + Meta.Type, i32x4(0, 0, 0, LINKTYPE_ETHERNET << 16));
+  v128.store(slot + Meta.L2Length, zero);
+  v128.store(slot + Meta.Timestamp, zero);
+  v128.store(slot + Meta.Timestamp + 16, zero);
+  v128.store(slot + Meta.Timestamp + 32, zero);
+}
+
+/** Resets the packets that a thread has just put in a burst. @inline */
+function finishFilling(record: i32): void {
+  const burst = load<i32>(record + Thread.Filling);
+  const pool = load<i32>(record + Thread.FillPool);
+  const dataOffset = Meta.Size + load<i32>(pool + Pool.Headroom);
+  const endOffset = dataOffset + load<i32>(pool + Pool.DataRoom);
+  const end = itemAt(burst, lengthOf(burst));
+  for (let item = end - (load<i32>(record + Thread.FillCount) << 2); item < end; item += 4) {
+    reset(load<i32>(item), pool, dataOffset, endOffset);
+  }
+  store<i32>(record + Thread.Filling, 0);
+}
+
+/** @inline */
+function startFilling(pool: i32, burst: i32, count: i32): void {
+  setLength(burst, lengthOf(burst) + count);
+  store<i32>(thread + Thread.Filling, burst);
+  store<i32>(thread + Thread.FillCount, count);
+  store<i32>(thread + Thread.FillPool, pool);
+}
+
+/** Serves a request from the whole cache and the stack, and half refills the cache. */
+function takeFromStack(pool: i32, cache: i32, burst: i32, count: i32): bool {
+  const cached = lengthOf(cache);
+  const needed = count - cached;
+  const to = itemAt(burst, lengthOf(burst));
+  lock(pool + Pool.Lock);
+  const top = load<i32>(pool + Pool.Top) - needed;
+  if (top >= 0) {
+    const refill = min(top, load<i32>(pool + Pool.CacheSize) >> 1);
+    memory.copy(to, itemAt(cache, 0), cached << 2);
+    memory.copy(to + (cached << 2), pool + Pool.Stack + (top << 2), needed << 2);
+    memory.copy(itemAt(cache, 0), pool + Pool.Stack + ((top - refill) << 2), refill << 2);
+    store<i32>(pool + Pool.Top, top - refill);
+    setLength(cache, refill);
+    startFilling(pool, burst, count);
+  } else {
+    store<i32>(pool + Pool.Failures, load<i32>(pool + Pool.Failures) + 1);
+  }
+  unlock(pool + Pool.Lock);
+  return top >= 0;
+}
+
+/** Adds `count` empty packets to a burst that has room for them, or none. */
+export function allocateBulk(pool: i32, burst: i32, count: i32): bool {
+  const cache = cacheOf(pool, threadIndex);
+  const left = lengthOf(cache) - count;
+  if (left >= 0) {
+    copyHandles(itemAt(burst, lengthOf(burst)), itemAt(cache, left), count);
+    setLength(cache, left);
+    startFilling(pool, burst, count);
+  } else if (!takeFromStack(pool, cache, burst, count)) {
+    return false;
+  }
+  finishFilling(thread);
+  return true;
+}
+
+function allocateUncached(pool: i32): i32 {
+  const single = thread + Thread.Single;
+  if (!allocateBulk(pool, single, 1)) return 0;
+  setLength(single, 0);
+  return handleAt(single, 0);
+}
+
+/** An empty packet, or 0. @inline */
+export function allocate(pool: i32): i32 {
+  const cache = cacheOf(pool, threadIndex);
+  const left = lengthOf(cache) - 1;
+  if (left < 0) return allocateUncached(pool);
+  const slot = handleAt(cache, left);
+  setLength(cache, left);
+  const dataOffset = Meta.Size + load<i32>(pool + Pool.Headroom);
+  reset(slot, pool, dataOffset, dataOffset + load<i32>(pool + Pool.DataRoom));
+  return slot;
+}
+
+/** @inline */
+function recycle(slot: i32, pool: i32): void {
+  const cache = cacheOf(pool, threadIndex);
+  const size = load<i32>(pool + Pool.CacheSize);
+  store<i32>(slot + Meta.State, State.Free);
+  push(cache, slot);
+  if (lengthOf(cache) > size) spill(pool, cache, size >> 1);
+}
+
+/** Drops one reference to a slot's buffer. @inline */
+export function unreference(slot: i32): void {
+  // A sole holder races with nobody, and is spared the locked instruction.
+  if (atomic.load<i32>(slot + Meta.Refs) == 1 || atomic.sub<i32>(slot + Meta.Refs, 1) == 1) {
+    const pool = load<i32>(slot + Meta.Pool);
+    if (pool != 0) recycle(slot, pool);
+    else atomic.store<i32>(slot - Block.Size + Block.Serial, 0);
+  }
+}
+
+function finishFreeing(record: i32): void {
+  let segment = load<i32>(record + Thread.Freeing);
+  while (segment != 0) {
+    const owner = load<i32>(segment + Meta.Owner);
+    if (owner != segment) {
+      store<i32>(segment + Meta.Owner, segment);
+      unreference(owner);
+    }
+    const next = load<i32>(segment + Meta.Next);
+    store<i32>(record + Thread.Freeing, next);
+    store<i32>(segment + Meta.State, State.Retired);
+    unreference(segment);
+    segment = next;
+  }
+}
+
+/** Frees a segment and all after it, whatever their state. @inline */
+export function freeSegments(first: i32): void {
+  store<i32>(thread + Thread.Freeing, first);
+  finishFreeing(thread);
+}
+
+/** Frees a packet. False, and nothing done, if it isn't live. @inline */
+export function free(packet: i32): bool {
+  if (load<i32>(packet + Meta.State) != State.Live) return false;
+  const extras =
+    load<i32>(packet + Meta.Next) |
+    (load<i32>(packet + Meta.Owner) ^ packet) |
+    (atomic.load<i32>(packet + Meta.Refs) ^ 1);
+  if (extras == 0) recycle(packet, load<i32>(packet + Meta.Pool));
+  else freeSegments(packet);
+  return true;
+}
+
+/** Frees and empties a burst. Returns a handle in it that wasn't live, or 0. */
+export function freeBurst(burst: i32): i32 {
+  let stale = 0;
+  for (let index = lengthOf(burst) - 1; index >= 0; index--) {
+    const packet = handleAt(burst, index);
+    store<i32>(burst + List.Length, index);
+    if (!free(packet)) stale = packet;
+  }
+  return stale;
+}
+
+/** Completes whatever a thread was doing here when it ended. */
+export function finishThread(record: i32): void {
+  if (load<i32>(record + Thread.Filling) != 0) finishFilling(record);
+  finishFreeing(record);
+  freeBurst(record + Thread.Single);
+}

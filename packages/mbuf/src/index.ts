@@ -1,0 +1,18 @@
+/**
+ * Packet buffers, pools, bursts and rings on a heap that all threads share.
+ * @packageDocumentation
+ */
+export { Burst } from './burst.js';
+export { now } from './clock.js';
+export { DynamicField, type DynamicFieldType, DynamicFlag } from './dynamic.js';
+export { PktError } from './error.js';
+export type { PacketFlag } from './flags.js';
+export { Mbuf } from './mbuf.js';
+export { Mempool, type MempoolOptions } from './mempool.js';
+export type { PacketMetadata } from './metadata.js';
+export type { PacketType } from './packet-type.js';
+export type { BasePort, InputPort, OutputPort, Port } from './port.js';
+export { PortCounters, type PortCountersOptions, type PortStats } from './port-counters.js';
+export { reclaimThread } from './reclaim.js';
+export { Ring, type RingOptions, type RingWaitOptions } from './ring.js';
+export { parseSize } from './size.js';

@@ -1,0 +1,213 @@
+// Every structure that the core keeps in the heap, as byte offsets and bit values.
+//
+// TypeScript and AssemblyScript both compile this file, and both inline const enums. A dependant
+// thus carries the numbers that it was built with, and hands Layout.Version to checkLayout() on
+// load. Raise the version with any change here or to the rules in kernel/.
+//
+// Addresses are byte offsets into the heap. Fields are 32-bit unless noted.
+
+export const enum Layout {
+  Version = 1,
+}
+
+export const enum Limit {
+  Threads = 256,
+  Segments = 65535,
+  /** Bytes in a packet. */
+  Length = 0x1000_0000,
+  BurstCapacity = 65536,
+  NameBytes = 63,
+}
+
+/** The start of the heap. Its first KiB stays unused, so 0 is never an address. */
+export const enum Heap {
+  Version = 1024,
+  Lock = 1028,
+  Serial = 1032,
+  /** Memory from here on has never been used, and so is zero. */
+  Untouched = 1036,
+  /** The whole second of the system's monotonic clock at which ours started. */
+  ClockStart = 1040,
+  /** The id of the thread that made the heap. */
+  Maker = 1044,
+  Threads = 2048,
+  /** Threads + Limit.Threads * Thread.Size. */
+  FirstBlock = 34816,
+}
+
+/** One record for each thread that uses the heap. */
+export const enum Thread {
+  /** Node's threadId + 1, 0 for an unused record, or -1 while it changes hands. */
+  Id = 0,
+  /** The operating system's id, or 0 where there is no way to tell. */
+  SystemId = 4,
+  /** The rest of the chain that the thread is freeing. */
+  Freeing = 8,
+  /** The burst whose last FillCount packets have left FillPool but aren't reset yet. */
+  Filling = 12,
+  FillCount = 16,
+  FillPool = 20,
+  /** A burst with room for one packet. */
+  Single = 64,
+  Size = 128,
+}
+
+/** The header before each allocation. Blocks tile the heap. */
+export const enum Block {
+  /** Header included. */
+  Bytes = 0,
+  /** 0 when free, else unique to this allocation. */
+  Serial = 4,
+  /** For a burst, the threadId + 1 of its thread. */
+  Thread = 8,
+  /** Set once a named object is ready to be found. */
+  Published = 12,
+  /** Text with a length byte first, like Name. */
+  Kind = 32,
+  Name = 64,
+  Size = 128,
+}
+
+/** A packet's handle is the address of this structure. The slot's own buffer follows it. */
+export const enum Meta {
+  /** The address of the segment's first byte. */
+  Data = 0,
+  DataLength = 4,
+  /** Of the whole chain. This and Segments hold in the first segment only. */
+  Length = 8,
+  Next = 12,
+  Segments = 16,
+  State = 20,
+  /** The slot itself until it is freed, and each segment attached to its buffer. */
+  Refs = 24,
+  /** The slot whose buffer holds Data: this one, unless it is attached to another. */
+  Owner = 28,
+  /** 0 for a buffer that is a heap block of its own. */
+  Pool = 32,
+  /** Rises with each allocation, which tells a packet from the next one in its slot. */
+  Generation = 36,
+  /** The end of the slot's own buffer. */
+  End = 40,
+  /** Length on the wire less Length. */
+  Uncaptured = 44,
+  /** From here to Size is what a copy or a GSO segment inherits. */
+  Type = 48,
+  Flags = 52,
+  Hash = 56,
+  /** 16 bits, as are the fields down to OuterL3Length. */
+  Port = 60,
+  /** A pcap LINKTYPE_ number. */
+  LinkType = 62,
+  /** In a tunnel: all from the end of the outer IP header to the inner one. */
+  L2Length = 64,
+  /** With options and extension headers. */
+  L3Length = 66,
+  /** 0 in any fragment. */
+  L4Length = 68,
+  /** Payload bytes in each packet that this one stands for, or 0. */
+  SegmentSize = 70,
+  OuterL2Length = 72,
+  OuterL3Length = 74,
+  /** Bytes after the outermost IP packet: padding, an FCS. */
+  TrailerLength = 76,
+  /** Signed 64-bit nanoseconds. */
+  Timestamp = 80,
+  Dynamic = 88,
+  Size = 128,
+}
+
+/** Unlikely values, so that a stray number seldom passes for a handle. */
+export const enum State {
+  Free = 0,
+  /** The first segment of a packet that someone owns. */
+  Live = 0x2c1b_7e01,
+  /** A later segment of a chain. */
+  Chained = 0x2c1b_7e02,
+  /** Freed, but other segments still use its buffer. */
+  Retired = 0x2c1b_7e03,
+}
+
+/** Bits of Meta.Type. Unless they say Outer, they describe the innermost packet that was parsed. */
+export const enum Type {
+  /** The IP protocol number after any extension headers, in fragments too. */
+  ProtocolMask = 0xff,
+  NetworkMask = 0x300,
+  Ipv4 = 0x100,
+  Ipv6 = 0x200,
+  Arp = 0x300,
+  Fragment = 0x400,
+  /** IPv4 options or IPv6 extension headers. */
+  Options = 0x800,
+  TunnelMask = 0x3000,
+  Vxlan = 0x1000,
+  Geneve = 0x2000,
+  Gre = 0x3000,
+  OuterNetworkMask = 0xc000,
+  OuterIpv4 = 0x4000,
+  OuterIpv6 = 0x8000,
+  OuterOptions = 0x1_0000,
+  /** At any layer, like Mpls. */
+  Vlan = 0x2_0000,
+  Mpls = 0x4_0000,
+  Malformed = 0x8_0000,
+  Truncated = 0x10_0000,
+  Classified = 0x20_0000,
+}
+
+/** Bits of Meta.Flags. PacketFlag in flags.ts says what each means. */
+export const enum Flag {
+  ChecksumGood = 0x1,
+  ChecksumBad = 0x2,
+  ChecksumPartial = 0x4,
+  ChecksumStale = 0x8,
+  ChecksumMask = 0xf,
+  SegmentTcp = 0x10,
+  SegmentUdp = 0x20,
+  FixedId = 0x40,
+  OuterFixedId = 0x80,
+  Hashed = 0x100,
+  Timestamped = 0x200,
+  FirstDynamicBit = 16,
+  DynamicBits = 14,
+}
+
+export const enum Pool {
+  Count = 0,
+  /** The address of slot 0. */
+  First = 4,
+  Stride = 8,
+  Headroom = 12,
+  DataRoom = 16,
+  CacheSize = 20,
+  /** The address of the first thread's cache. */
+  Caches = 24,
+  CacheStride = 28,
+  Lock = 64,
+  /** Handles on the stack. */
+  Top = 68,
+  Failures = 72,
+  Stack = 128,
+}
+
+/** A list of handles: a Burst, or a thread's cache of a pool, which has no Capacity. */
+export const enum List {
+  Length = 0,
+  Capacity = 4,
+  Items = 16,
+}
+
+/** Each side has a cache line to itself. Head and Tail count up and wrap at 2^32. */
+export const enum Queue {
+  Capacity = 0,
+  Mask = 4,
+  MultiProducer = 8,
+  MultiConsumer = 12,
+  /** Signals, as in wait.ts. */
+  HasPackets = 16,
+  HasRoom = 20,
+  Tail = 64,
+  ProducerLock = 68,
+  Head = 128,
+  ConsumerLock = 132,
+  Items = 192,
+}

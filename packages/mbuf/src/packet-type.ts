@@ -1,0 +1,110 @@
+import { checkChoice, checkInteger, checkOptions } from './check.js';
+import { Type } from './layout.js';
+
+/**
+ * What classification found in a packet. In a tunnel, `network` to `options` describe the inner one.
+ * @public
+ */
+export interface PacketType {
+  /** False until the packet has been classified. */
+  readonly classified: boolean;
+  /** The network protocol, if it is one of these. */
+  readonly network: 'ipv4' | 'ipv6' | 'arp' | undefined;
+  /** The IP protocol number after any extension headers, in fragments too. */
+  readonly protocol: number | undefined;
+  /** The name of `protocol`, if it is one of these. */
+  readonly transport: 'tcp' | 'udp' | 'icmp' | 'icmpv6' | 'sctp' | undefined;
+  /** It is a fragment of an IP packet. */
+  readonly fragment: boolean;
+  /** It has IPv4 options or IPv6 extension headers. */
+  readonly options: boolean;
+  /** The tunnel that carries it. */
+  readonly tunnel: 'vxlan' | 'geneve' | 'gre' | undefined;
+  /** The tunnel's own IP version. */
+  readonly outerNetwork: 'ipv4' | 'ipv6' | undefined;
+  /** The tunnel's IP header has options or extension headers. */
+  readonly outerOptions: boolean;
+  /** It has a VLAN tag, at any layer. */
+  readonly vlan: boolean;
+  /** It has an MPLS label, at any layer. */
+  readonly mpls: boolean;
+  /** A header contradicts itself or the packet's length. */
+  readonly malformed: boolean;
+  /** The capture cut it short. */
+  readonly truncated: boolean;
+}
+
+const NETWORKS = { ipv4: Type.Ipv4, ipv6: Type.Ipv6, arp: Type.Arp };
+const OUTER_NETWORKS = { ipv4: Type.OuterIpv4, ipv6: Type.OuterIpv6 };
+const TUNNELS = { vxlan: Type.Vxlan, geneve: Type.Geneve, gre: Type.Gre };
+const TRANSPORTS = { tcp: 6, udp: 17, icmp: 1, icmpv6: 58, sctp: 132 };
+const MARKS = {
+  classified: Type.Classified,
+  fragment: Type.Fragment,
+  options: Type.Options,
+  outerOptions: Type.OuterOptions,
+  vlan: Type.Vlan,
+  mpls: Type.Mpls,
+  malformed: Type.Malformed,
+  truncated: Type.Truncated,
+};
+
+function keysOf<K extends string>(table: Record<K, unknown>): K[] {
+  return Object.keys(table) as K[];
+}
+
+function nameOf<K extends string>(table: Record<K, number>, bits?: number): K | undefined {
+  return keysOf(table).find((name) => table[name] === bits);
+}
+
+function bitsOf<K extends string>(field: string, table: Record<K, number>, name?: K): number {
+  return name === undefined ? 0 : table[checkChoice(field, name, keysOf(table))];
+}
+
+function decode(bits: number): PacketType {
+  const network = nameOf(NETWORKS, bits & Type.NetworkMask);
+  const protocol = network === 'ipv4' || network === 'ipv6' ? bits & Type.ProtocolMask : undefined;
+  const marks = keysOf(MARKS).map((name) => [name, (bits & MARKS[name]) !== 0]);
+  return Object.freeze({
+    network,
+    protocol,
+    transport: nameOf(TRANSPORTS, protocol),
+    tunnel: nameOf(TUNNELS, bits & Type.TunnelMask),
+    outerNetwork: nameOf(OUTER_NETWORKS, bits & Type.OuterNetworkMask),
+    ...(Object.fromEntries(marks) as Record<keyof typeof MARKS, boolean>),
+  });
+}
+
+// Traffic has few types, so reading one allocates nothing. Crafted traffic mustn't grow the map.
+const MOST_CACHED = 4096;
+const decoded = new Map<number, PacketType>();
+
+export function decodePacketType(bits: number): PacketType {
+  let type = decoded.get(bits);
+  if (type === undefined) {
+    if (decoded.size === MOST_CACHED) decoded.clear();
+    decoded.set(bits, (type = decode(bits)));
+  }
+  return type;
+}
+
+export function encodePacketType(type: Partial<PacketType>): number {
+  checkOptions('packetType', type, keysOf(decodePacketType(0)));
+  const marks = { ...type, classified: type.classified ?? true };
+  return keysOf(MARKS).reduce(
+    (bits, name) => (marks[name] === true ? bits | MARKS[name] : bits),
+    (bitsOf('transport', TRANSPORTS, type.transport) ||
+      checkInteger('protocol', type.protocol ?? 0, 0, 255)) |
+      bitsOf('network', NETWORKS, type.network) |
+      bitsOf('tunnel', TUNNELS, type.tunnel) |
+      bitsOf('outerNetwork', OUTER_NETWORKS, type.outerNetwork),
+  );
+}
+
+/** A type in a few words, such as "ipv4 vxlan ipv6 tcp". */
+export function describePacketType(type: PacketType): string {
+  const marks = (['fragment', 'malformed', 'truncated'] as const).filter((name) => type[name]);
+  const layers = [type.outerNetwork, type.tunnel, type.network, type.transport ?? type.protocol];
+  const words = [type.vlan && 'vlan', type.mpls && 'mpls', ...layers, ...marks];
+  return words.filter((word) => word !== undefined && word !== false).join(' ') || 'unknown';
+}

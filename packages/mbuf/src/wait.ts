@@ -1,0 +1,60 @@
+// Sleeping until another thread changes something.
+//
+// A signal is one word in the heap. Its low bit says that someone sleeps, and the rest counts
+// wake-ups, so waking costs one load while nobody sleeps. A sleeper sets the bit before its last
+// look at the condition and a waker publishes before it reads the bit: one sees the other.
+import { now } from './clock.js';
+import { views } from './heap.js';
+
+const { i32 } = views;
+const LONGEST_TIMER_MS = 2 ** 31 - 1;
+
+/** Wakes all who sleep on a signal. Publish the change with an atomic store first. */
+export function wake(signal: number): void {
+  const state = Atomics.load(i32, signal >> 2);
+  if ((state & 1) === 0) return;
+  Atomics.compareExchange(i32, signal >> 2, state, state + 1);
+  Atomics.notify(i32, signal >> 2);
+}
+
+/** Blocks until `ready()`, or for `timeout` nanoseconds. Returns whether it is ready. */
+export function waitUntilSync(signal: number, ready: () => boolean, timeout: number): boolean {
+  if (ready()) return true;
+  const deadline = now() + timeout;
+  for (let left = timeout; left > 0; left = deadline - now()) {
+    const state = Atomics.or(i32, signal >> 2, 1) | 1;
+    if (ready()) return true;
+    Atomics.wait(i32, signal >> 2, state, left / 1e6);
+    if (ready()) return true;
+  }
+  return false;
+}
+
+/** Like `waitUntilSync`, but leaves the event loop free. Aborting rejects with the reason. */
+export async function waitUntil(
+  signal: number,
+  ready: () => boolean,
+  timeout: number,
+  abort?: AbortSignal,
+): Promise<boolean> {
+  abort?.throwIfAborted();
+  if (ready()) return true;
+  const deadline = now() + timeout;
+  const rouse = (): void => void Atomics.notify(i32, signal >> 2);
+  // Atomics.waitAsync doesn't keep the event loop alive.
+  const keepAlive = setInterval(rouse, LONGEST_TIMER_MS);
+  abort?.addEventListener('abort', rouse);
+  try {
+    for (let left = timeout; left > 0; left = deadline - now()) {
+      const state = Atomics.or(i32, signal >> 2, 1) | 1;
+      if (ready()) return true;
+      await Atomics.waitAsync(i32, signal >> 2, state, left / 1e6).value;
+      abort?.throwIfAborted();
+      if (ready()) return true;
+    }
+    return false;
+  } finally {
+    clearInterval(keepAlive);
+    abort?.removeEventListener('abort', rouse);
+  }
+}

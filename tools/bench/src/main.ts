@@ -1,0 +1,61 @@
+// pnpm bench [--json] [ID...]
+import { readdirSync } from 'node:fs';
+import { basename, join } from 'node:path';
+import { parseArgs } from 'node:util';
+import { measure, type Result } from './measure.js';
+import type { Row } from './row.js';
+
+async function allRows(): Promise<{ file: string; row: Row }[]> {
+  const found = [];
+  for (const name of readdirSync(join(import.meta.dirname, 'rows'))) {
+    if (!name.endsWith('.js')) continue;
+    try {
+      const { rows = [] } = (await import(`./rows/${name}`)) as { rows?: Row[] };
+      found.push(...rows.map((row) => ({ file: basename(name, '.js'), row })));
+    } catch (error) {
+      console.error(`cannot load rows/${name}: ${String(error)}`);
+      process.exitCode = 1;
+    }
+  }
+  return found;
+}
+
+function figure(value: number | null): string {
+  if (value === null) return '-';
+  return value >= 100 ? value.toFixed(0) : value.toPrecision(3);
+}
+
+function line(id: string, columns: string[], notes: string[]): string {
+  return [id.padEnd(24), ...columns.map((text) => text.padStart(10)), ' ', ...notes]
+    .join(' ')
+    .trimEnd();
+}
+
+function describe({ id, oursNs, dpdkNs, ratio, target, peersNs }: Result): string {
+  const missed = ratio !== null && target !== null && ratio > target;
+  const peers = Object.entries(peersNs).map(([name, time]) => `${name}: ${figure(time)} ns`);
+  const columns = [figure(oursNs), figure(dpdkNs), figure(ratio), String(target ?? '-')];
+  return line(id, columns, [...(missed ? ['MISSED'] : []), peers.join(', ')]);
+}
+
+const { values, positionals: ids } = parseArgs({
+  options: { json: { type: 'boolean', default: false } },
+  allowPositionals: true,
+});
+const rows = await allRows();
+const known = rows.map(({ row }) => row.id);
+const unknown = ids.filter((id) => !known.includes(id));
+if (unknown.length > 0) {
+  console.error(`no row ${unknown.join(', ')}; the rows are ${known.join(', ')}`);
+  process.exit(2);
+}
+
+const results: Result[] = [];
+if (!values.json) console.log(line('row', ['ours, ns', 'DPDK, ns', 'ratio', 'target'], []));
+for (const { file, row } of rows) {
+  if (ids.length > 0 && !ids.includes(row.id)) continue;
+  const result = await measure(file, row);
+  results.push(result);
+  if (!values.json) console.log(describe(result));
+}
+if (values.json) console.log(JSON.stringify(results, null, 2));

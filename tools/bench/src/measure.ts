@@ -1,0 +1,80 @@
+// Runs the sides of a row in turn, each in its own process, and takes medians.
+import { spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { join } from 'node:path';
+import { createInterface } from 'node:readline';
+import { compileWithDpdk, EAL_ARGUMENTS } from '@pkt/testing/dpdk';
+import type { Row } from './row.js';
+
+export interface Result {
+  id: string;
+  oursNs: number;
+  dpdkNs: number | null;
+  /** Ours over DPDK's or, without DPDK, over the first peer's. */
+  ratio: number | null;
+  target: number | null;
+  peersNs: Record<string, number>;
+}
+
+interface Runner {
+  readonly times: number[];
+  round(): Promise<number>;
+  stop(): Promise<void>;
+}
+
+function start(label: string, command: string, args: string[]): Runner {
+  const child = spawn(command, args, { stdio: ['pipe', 'pipe', 'inherit'] });
+  const closed = once(child, 'close');
+  const lines = createInterface({ input: child.stdout })[Symbol.asyncIterator]();
+  // A side that has died is reported by its missing answer.
+  child.stdin.on('error', () => undefined);
+  return {
+    times: [],
+    async round() {
+      child.stdin.write('\n');
+      for (let line = await lines.next(); line.done !== true; line = await lines.next()) {
+        if (line.value.startsWith('ns ')) return Number(line.value.slice(3));
+      }
+      throw new Error(`${label} ended without a result`);
+    },
+    async stop() {
+      child.stdin.end();
+      await closed;
+      if (child.exitCode !== 0) throw new Error(`${label} failed`);
+    },
+  };
+}
+
+function median({ times }: Runner): number {
+  return times.toSorted((a, b) => a - b)[times.length >> 1];
+}
+
+export async function measure(file: string, row: Row): Promise<Result> {
+  const { id, warmUps = 8, rounds = 21 } = row;
+  const program =
+    row.dpdk && compileWithDpdk(join(import.meta.dirname, '../dpdk', `${row.dpdk}.c`));
+  const side = [join(import.meta.dirname, 'side.js'), file, id];
+  const names = Object.keys(row.peers ?? {});
+  const ours = start(id, process.execPath, side);
+  const peers = names.map((name) => start(`${id} (${name})`, process.execPath, [...side, name]));
+  const dpdk = program ? [start(`${id} (DPDK)`, program, [...EAL_ARGUMENTS, '--', id])] : [];
+  const all = [ours, ...dpdk, ...peers];
+  try {
+    for (let round = -warmUps; round < rounds; round++) {
+      for (const runner of all) {
+        const time = await runner.round();
+        if (round >= 0) runner.times.push(time);
+      }
+    }
+  } finally {
+    await Promise.all(all.map((runner) => runner.stop()));
+  }
+  return {
+    id,
+    oursNs: median(ours),
+    dpdkNs: dpdk.length > 0 ? median(dpdk[0]) : null,
+    ratio: all.length > 1 ? median(ours) / median(all[1]) : null,
+    target: row.target ?? null,
+    peersNs: Object.fromEntries(names.map((name, index) => [name, median(peers[index])])),
+  };
+}
