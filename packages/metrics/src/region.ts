@@ -1,0 +1,137 @@
+// The bytes of one table, in the heap or in the caller's memory.
+import { PktError } from '@pkt/mbuf';
+import { checkInteger, checkLayout, Layout, loadKernel, views } from '@pkt/mbuf/internal';
+import { type Kernel, wasm } from './kernel.generated.js';
+import { Cell, Entry, Format, Header, MAGIC } from './layout.js';
+
+checkLayout('@pkt/metrics', Layout.Version);
+const { store, add, copy } = loadKernel<Kernel>(wasm);
+
+export interface Shape {
+  readonly capacity: number;
+  readonly ports: number;
+}
+
+export function checkShape({ capacity = 256, ports = 32 }: Partial<Shape>): Shape {
+  return {
+    capacity: checkInteger('capacity', capacity, 1, Format.MostMetrics),
+    ports: checkInteger('ports', ports, 0, Format.MostPorts),
+  };
+}
+
+export function bytesFor({ capacity, ports }: Shape): number {
+  return Header.Size + capacity * (Entry.Size + (ports + 1) * Cell.Size);
+}
+
+function checkRoom(memory: Uint8Array, bytes: number): void {
+  if (memory.length >= bytes) return;
+  const what = `the metrics need ${bytes} bytes, but the memory has ${memory.length}`;
+  throw new PktError('EINVAL', `${what}; size it with Metrics.byteLength()`);
+}
+
+/**
+ * Makes zeroed memory an empty table, or checks the table that it holds. Each step fills in one
+ * word if it is 0, so processes may do this at once, and one can finish what another began.
+ */
+export function format(memory: Uint8Array, wanted: Partial<Shape>): void {
+  const shape = checkShape(wanted);
+  if (memory.byteOffset % 8 !== 0) {
+    throw new PktError('EINVAL', 'the memory of metrics must start at a multiple of 8 bytes');
+  }
+  if (memory.length < Header.Size) checkRoom(memory, bytesFor(shape));
+  const magic = new BigUint64Array(memory.buffer, memory.byteOffset + Header.Magic, 1);
+  const header = new Int32Array(memory.buffer, memory.byteOffset, Header.Size >> 2);
+  if (Atomics.load(magic, 0) === 0n) {
+    checkRoom(memory, bytesFor(shape));
+    const words = new Int32Array(memory.buffer, memory.byteOffset, bytesFor(shape) >> 2);
+    if (words.every((word) => word === 0)) Atomics.compareExchange(magic, 0, 0n, MAGIC);
+  }
+  if (Atomics.load(magic, 0) !== MAGIC) {
+    throw new PktError('EPROTO', 'the memory holds something other than metrics; give zeroed memory');
+  }
+  const settle = (field: Header, value: number): number =>
+    Atomics.compareExchange(header, field >> 2, 0, value) || value;
+  const version = settle(Header.Version, Format.Version);
+  if (version !== Format.Version) {
+    const what = `the memory holds metrics of format ${version}, not ${Format.Version}`;
+    throw new PktError('EPROTO', `${what}; update @pkt/metrics`);
+  }
+  const found = unpackShape(settle(Header.Shape, shape.capacity | (shape.ports << 16)));
+  for (const option of ['capacity', 'ports'] as const) {
+    if (wanted[option] === undefined || wanted[option] === found[option]) continue;
+    const what = `the metrics in the memory have ${option} ${found[option]}, not ${wanted[option]}`;
+    throw new PktError('EINVAL', `${what}; leave the option out`);
+  }
+  checkRoom(memory, bytesFor(found));
+}
+
+function unpackShape(word: number): Shape {
+  const [capacity, ports] = [word & 0xffff, word >>> 16];
+  if (capacity >= 1 && capacity <= Format.MostMetrics && ports <= Format.MostPorts) {
+    return { capacity, ports };
+  }
+  throw damaged('header');
+}
+
+export function damaged(part: string): PktError {
+  return new PktError('EPROTO', `the ${part} of the metrics is damaged; start from zeroed memory`);
+}
+
+/** Views of a formatted table. They end where it does, so a damaged one can't reach beyond. */
+export class Region implements Shape {
+  readonly capacity: number;
+  readonly ports: number;
+  readonly i32: Int32Array;
+  readonly #u64: BigUint64Array;
+  readonly #text: Buffer;
+  /** Where the table is in the heap, or 0: the kernel can reach no other memory. */
+  readonly #address: number;
+
+  constructor(buffer: ArrayBufferLike, start: number) {
+    const shape = unpackShape(new Int32Array(buffer, start + Header.Shape, 1)[0]);
+    const bytes = bytesFor(shape);
+    this.capacity = shape.capacity;
+    this.ports = shape.ports;
+    this.i32 = new Int32Array(buffer, start, bytes >> 2);
+    this.#u64 = new BigUint64Array(buffer, start, bytes >> 3);
+    this.#text = Buffer.from(buffer, start, bytes);
+    this.#address = buffer === views.u8.buffer ? start : 0;
+  }
+
+  entry(index: number): number {
+    return Header.Size + index * Entry.Size;
+  }
+
+  /** Row 0 is global, and row `port + 1` is a port's. */
+  cell(row: number, index: number): number {
+    return this.entry(this.capacity) + (row * this.capacity + index) * Cell.Size;
+  }
+
+  load(offset: number): bigint {
+    return Atomics.load(this.#u64, offset >> 3);
+  }
+
+  store(offset: number, value: number | bigint): void {
+    if (typeof value === 'number' && this.#address !== 0) store(this.#address + offset, value);
+    else Atomics.store(this.#u64, offset >> 3, BigInt(value));
+  }
+
+  add(offset: number, amount: number | bigint): void {
+    if (typeof amount === 'number' && this.#address !== 0) add(this.#address + offset, amount);
+    else Atomics.add(this.#u64, offset >> 3, BigInt(amount));
+  }
+
+  copy(target: number, source: number): void {
+    if (this.#address !== 0) copy(this.#address + target, this.#address + source);
+    else this.store(target, this.load(source));
+  }
+
+  readText(offset: number, size: number): string {
+    const length = Math.min(this.#text[offset], size - 1);
+    return this.#text.toString('utf8', offset + 1, offset + 1 + length);
+  }
+
+  writeText(offset: number, text: string): void {
+    this.#text[offset] = this.#text.write(text, offset + 1);
+  }
+}
