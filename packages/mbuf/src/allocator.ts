@@ -9,6 +9,9 @@ import { withLock } from './lock.js';
 const { i32, u8 } = views;
 const CACHE_LINE = 64;
 
+/** Serials start high, so that data in reused memory seldom passes for a closed object's serial. */
+export const SERIAL_BASE = 0x1d3a_0000;
+
 export function alignToCacheLine(bytes: number): number {
   return Math.ceil(bytes / CACHE_LINE) * CACHE_LINE;
 }
@@ -47,9 +50,9 @@ function claim(block: number, size: number): void {
     i32[(block + Block.Bytes) >> 2] = size;
   }
   core.zero(block + Block.Serial, Math.min(untouched - block, size) - Block.Serial);
-  const serial = (i32[Heap.Serial >> 2] % 0x3fff_ffff) + 1;
-  i32[Heap.Serial >> 2] = serial;
-  Atomics.store(i32, (block + Block.Serial) >> 2, serial);
+  const count = (i32[Heap.Serial >> 2] + 1) & 0x1fff_ffff;
+  i32[Heap.Serial >> 2] = count;
+  Atomics.store(i32, (block + Block.Serial) >> 2, SERIAL_BASE + count);
 }
 
 /**

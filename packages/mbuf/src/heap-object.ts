@@ -1,4 +1,4 @@
-import { allocateBlock, freeBlock, headerField, withBlocks } from './allocator.js';
+import { allocateBlock, freeBlock, headerField, SERIAL_BASE, withBlocks } from './allocator.js';
 import { show } from './check.js';
 import { PktError } from './error.js';
 import { foreignHeapHint, views } from './heap.js';
@@ -50,7 +50,7 @@ export class HeapObject {
   ): HeapObject {
     if (name !== undefined) checkName(`the name of a ${kind}`, name);
     const address = allocateBlock(bytes, `a ${kind}`);
-    const chosen = name ?? `${kind}-${i32[headerField(address, Block.Serial) >> 2]}`;
+    const chosen = name ?? `${kind}-${i32[headerField(address, Block.Serial) >> 2] - SERIAL_BASE}`;
     try {
       writeText(headerField(address, Block.Kind), Block.Name - Block.Kind, kind);
       writeText(headerField(address, Block.Name), Block.Size - Block.Name, chosen);

@@ -26,7 +26,8 @@ export function indexOfThread(id: number): number {
 /** Only Linux can tell without the parent's event loop. Elsewhere this is always false. */
 export function hasEnded(index: number): boolean {
   const systemId = i32[(recordAt(index) + Thread.SystemId) >> 2];
-  return systemId !== 0 && !existsSync(`/proc/self/task/${systemId}`);
+  // After a chroot there may be no /proc, and every thread would seem to have ended.
+  return systemId !== 0 && !existsSync(`/proc/self/task/${systemId}`) && existsSync('/proc/self');
 }
 
 /** For a thread that has imported the core: false once it is known to have ended. */
