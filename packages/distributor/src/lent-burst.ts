@@ -1,0 +1,106 @@
+// The burst that a worker is handed.
+//
+// A packet that is freed in place leaves its handle behind, and its slot may be another thread's
+// packet by the time that the burst goes back. Afterwards nothing can tell that from a new packet
+// that the worker put there, since a pool hands out the slot that was freed last. So the packets of
+// this burst swap their handle for a tombstone as they go.
+import { Burst, Mbuf } from '@pkt/mbuf';
+import { List, liveHandle, views } from '@pkt/mbuf/internal';
+import { Limit } from './layout.js';
+
+const { i32 } = views;
+
+const MbufOfHandle: new (handle: number) => Mbuf = Mbuf;
+
+class LentMbuf extends MbufOfHandle {
+  readonly #burst: LentBurst;
+
+  constructor(handle: number, burst: LentBurst) {
+    super(handle);
+    this.#burst = burst;
+  }
+
+  override free(): void {
+    this.#burst.bury(liveHandle(this));
+    super.free();
+  }
+
+  override chain(tail: Mbuf): void {
+    super.chain(tail);
+    this.#burst.bury(tail.handle);
+  }
+}
+
+export class LentBurst extends Burst {
+  readonly #tombstone: number;
+  readonly #first = (this.handle + List.Items) >> 2;
+  readonly #packets = new Map<number, Mbuf>();
+
+  constructor(tombstone: number) {
+    super(Limit.Reply);
+    this.#tombstone = tombstone;
+  }
+
+  override at(index: number): Mbuf {
+    const plain = index >>> 0 === index && index < this.length;
+    return this.#lend(plain ? i32[this.#first + index] : super.at(index).handle);
+  }
+
+  override take(index?: number): Mbuf {
+    return this.#lend(super.take(index).handle);
+  }
+
+  /** Never holds a freed handle, or one twice, wherever the thread is terminated. */
+  override retain(keep: (packet: Mbuf, index: number) => boolean): number {
+    let freed = 0;
+    try {
+      for (let index = 0; index < this.length; index++) {
+        const item = this.#first + index;
+        if (i32[item] === this.#tombstone) continue;
+        const packet = this.#lend(i32[item]);
+        if (keep(packet, index)) continue;
+        if (i32[item] !== this.#tombstone) packet.free();
+        freed++;
+      }
+    } finally {
+      this.#removeTombstones();
+    }
+    return freed;
+  }
+
+  override free(): void {
+    this.#removeTombstones();
+    super.free();
+  }
+
+  bury(packet: number): void {
+    // A packet may outlive the burst, which has lent none once it is closed.
+    if (this.#packets.size === 0) return;
+    for (let item = this.#first + this.length - 1; item >= this.#first; item--) {
+      if (i32[item] === packet) i32[item] = this.#tombstone;
+    }
+  }
+
+  override close(): void {
+    this.#packets.clear();
+    super.close();
+  }
+
+  #lend(handle: number): Mbuf {
+    let packet = this.#packets.get(handle);
+    if (packet === undefined) this.#packets.set(handle, (packet = new LentMbuf(handle, this)));
+    return packet;
+  }
+
+  #removeTombstones(): void {
+    const end = this.#first + this.length;
+    let kept = this.#first;
+    for (let item = this.#first; item < end; item++) {
+      const packet = i32[item];
+      if (packet === this.#tombstone) continue;
+      i32[item] = this.#tombstone;
+      i32[kept++] = packet;
+    }
+    i32[(this.handle + List.Length) >> 2] = kept - this.#first;
+  }
+}

@@ -1,0 +1,66 @@
+// One thread of startWorkers(), as the thread that started it sees it.
+import {
+  MessageChannel,
+  type MessagePort,
+  receiveMessageOnPort,
+  Worker,
+  type WorkerOptions,
+} from 'node:worker_threads';
+import { PktError } from '@pkt/mbuf';
+import { reclaimThreadExcept, show } from '@pkt/mbuf/internal';
+import type { Assignment } from './bootstrap.js';
+import { type Distributor, messageOf } from './distributor.js';
+import { bootstrap } from './kernel.generated.js';
+
+export class Thread {
+  readonly worker: Worker;
+  /** Rejects if the thread ends before it has joined. */
+  readonly joined: Promise<void>;
+  /** Resolves once the thread has ended and all that it left is taken back. */
+  readonly ended: Promise<void>;
+  readonly #port: MessagePort;
+  #error: unknown;
+  #exitCode: number | undefined;
+
+  constructor(
+    distributor: Distributor,
+    task: Omit<Assignment, 'name' | 'port'>,
+    options: WorkerOptions,
+  ) {
+    const { port1, port2 } = new MessageChannel();
+    const workerData: Assignment = { ...task, name: distributor.name, port: port2 };
+    this.#port = port1;
+    this.worker = new Worker(bootstrap, {
+      ...options,
+      eval: true,
+      workerData,
+      transferList: [port2],
+    });
+    const { threadId } = this.worker;
+    this.worker.on('error', (error) => (this.#error = error));
+    this.ended = new Promise((resolve) => {
+      this.worker.once('exit', (code) => {
+        this.#exitCode = code;
+        distributor.threadEnded(threadId);
+        reclaimThreadExcept(threadId, () => false);
+        resolve();
+      });
+    });
+    this.joined = new Promise((resolve, reject) => {
+      port1.once('message', (message) => message === 'joined' && resolve());
+      void this.ended.then(() => {
+        const { cause } = this;
+        const message = `worker ${task.worker} cannot load ${show(task.module)}`;
+        reject(new PktError('ENOEXEC', `${message}: ${messageOf(cause)}`, { cause }));
+      });
+    });
+  }
+
+  /** Why the thread ended, as far as is known yet. */
+  get cause(): unknown {
+    this.#error ??= (receiveMessageOnPort(this.#port)?.message as { error?: unknown })?.error;
+    if (this.#exitCode === undefined) return this.#error;
+    const how = `its thread exited or was terminated, with code ${this.#exitCode}`;
+    return this.#error ?? new PktError('EOWNERDEAD', how);
+  }
+}

@@ -1,0 +1,277 @@
+// The rules of reordering, which both kinds of buffer share. Items are integers here.
+//
+//        Next          Floor                End
+//         | being let go |  the window ...   |
+//
+// There are slots for two windows, so moving the window moves no item and can lose none.
+import { now as clock } from '@pkt/mbuf';
+import { invalid } from '@pkt/mbuf/internal';
+import { Field, Slot } from './layout.js';
+import { checkSequence, type Settings } from './settings.js';
+import type { InsertResult, ReorderOptions, ReorderStats } from './types.js';
+
+export class Window {
+  readonly #words: Int32Array;
+  readonly #floats: Float64Array;
+  readonly #onGap: ReorderOptions['onGap'];
+
+  /** Opens the window that is at `address` in `memory`. */
+  constructor(memory: ArrayBufferLike, address: number, onGap?: ReorderOptions['onGap']) {
+    this.#words = new Int32Array(memory, address);
+    this.#floats = new Float64Array(memory, address);
+    this.#onGap = onGap;
+  }
+
+  /** Sets up zeroed memory. */
+  initialize(settings: Settings): void {
+    this.#set(Field.Window, settings.window);
+    this.#set(Field.Mask, settings.slots - 1);
+    this.#set(Field.Shift, 32 - settings.bits);
+    this.#set(Field.ResyncAfter, settings.resyncAfter);
+    this.#floats[Field.Timeout >> 3] = settings.timeout;
+    if (settings.start !== undefined) this.startAt(settings.start);
+  }
+
+  get(field: Field): number {
+    return this.#words[field >> 2];
+  }
+
+  /** Numbers from the next to leave to the highest that came. */
+  get span(): number {
+    return (this.get(Field.End) - this.get(Field.Next)) | 0;
+  }
+
+  get next(): number | undefined {
+    return this.get(Field.Started) === 0 ? undefined : this.#narrow(this.get(Field.Next));
+  }
+
+  get deadline(): number {
+    if (this.span === 0) return Infinity;
+    const next = this.get(Field.Next);
+    const waits = this.#words[this.#slotOf(next)] === Slot.Empty && next === this.get(Field.Floor);
+    return waits ? this.#expiryOf(next) : -Infinity;
+  }
+
+  get stats(): ReorderStats {
+    const read = (counter: Field): number => this.#floats[counter >> 3];
+    return {
+      stored: read(Field.Stored),
+      drained: read(Field.Drained),
+      late: read(Field.Late),
+      duplicate: read(Field.Duplicate),
+      tooEarly: read(Field.TooEarly),
+      dropped: read(Field.Dropped),
+      gaps: read(Field.Gaps),
+      missing: read(Field.Missing),
+      resyncs: read(Field.Resyncs),
+    };
+  }
+
+  /** The caller's time, checked, or the clock's if there is a timeout to measure. */
+  timeOf(now: number | undefined): number {
+    if (now === undefined) return this.#timed ? clock() : 0;
+    if (Number.isFinite(now)) return now;
+    throw invalid('now', 'a number of nanoseconds', now);
+  }
+
+  /** How far a caller's number is past the next to leave. Negative if it is behind. */
+  offsetOf(sequence: number): number {
+    const shift = this.get(Field.Shift);
+    checkSequence('a sequence number', sequence, 32 - shift);
+    return ((sequence - this.get(Field.Next)) << shift) >> shift;
+  }
+
+  /** The index of the word that holds a number's item. */
+  #slotOf(sequence: number): number {
+    return (Field.Slots >> 2) + (sequence & this.get(Field.Mask));
+  }
+
+  itemAt(sequence: number): number {
+    return this.#words[this.#slotOf(sequence)];
+  }
+
+  replace(sequence: number, item: number): void {
+    this.#words[this.#slotOf(sequence)] = item;
+  }
+
+  /** The window must hold no item and no mark. */
+  startAt(sequence: number): void {
+    this.#set(Field.Next, sequence);
+    this.#set(Field.Floor, sequence);
+    this.#set(Field.End, sequence);
+    this.#set(Field.Stamp, sequence);
+    this.#set(Field.Strays, 0);
+    this.#set(Field.Started, 1);
+  }
+
+  /** Puts an item or a mark in a number's slot. An item replaces a mark. It counts nothing. */
+  place(sequence: number, item: number, now: number): InsertResult {
+    let offset = this.offsetOf(sequence);
+    if (this.get(Field.Started) === 0) {
+      this.startAt(sequence);
+      offset = 0;
+    }
+    const size = this.get(Field.Window);
+    const released = (this.get(Field.Floor) - this.get(Field.Next)) | 0;
+    if (offset >= released + 2 * size || offset <= -2 * size) {
+      if (!this.#confirmsJump(sequence)) return offset < 0 ? 'late' : 'too-early';
+      this.releaseAll();
+      if (this.span > 0) return 'drain-first';
+      this.startAt(sequence);
+      this.#add(Field.Resyncs, 1);
+      offset = 0;
+    }
+    this.#set(Field.Strays, 0);
+    if (offset < 0) return 'late';
+    if (offset >= 2 * size) return 'drain-first';
+    const held = this.itemAt(sequence);
+    if (held >= Slot.Item || held === item) return 'duplicate';
+    this.replace(sequence, item);
+    this.#extend(offset + 1, now);
+    this.#release(offset + 1 - size);
+    return 'stored';
+  }
+
+  /** Counts the outcome of an insert. */
+  count(result: InsertResult): InsertResult {
+    if (result === 'stored') {
+      this.#add(Field.Stored, 1);
+      this.#words[Field.Length >> 2]++;
+    } else if (result === 'late') this.#add(Field.Late, 1);
+    else if (result === 'duplicate') this.#add(Field.Duplicate, 1);
+    else if (result === 'too-early') this.#add(Field.TooEarly, 1);
+    return result;
+  }
+
+  /** Stops waiting for any number that is missing now. */
+  releaseAll(): void {
+    this.#release(this.span);
+  }
+
+  /** Stops waiting for the next `count` numbers, whether or not later ones came. */
+  releaseNext(count: number): void {
+    if (count > this.span) this.#set(Field.End, this.get(Field.Next) + count);
+    this.#release(count);
+  }
+
+  /**
+   * Passes marks, and gaps that are waited for no more, and returns the item that is then next, or
+   * Slot.Empty. It looks at no more than `reach` numbers.
+   */
+  seek(now: number, reach: number): number {
+    const stop = (this.get(Field.Next) + reach) | 0;
+    for (;;) {
+      const next = this.get(Field.Next);
+      const left = Math.min(this.span, (stop - next) | 0);
+      if (left <= 0) return Slot.Empty;
+      const item = this.itemAt(next);
+      if (item >= Slot.Item) return item;
+      if (item === Slot.Dropped) {
+        this.replace(next, Slot.Empty);
+        this.#add(Field.Dropped, 1);
+        this.#advance(1);
+      } else if (!this.#skipGap(now, left)) {
+        return Slot.Empty;
+      }
+    }
+  }
+
+  /** Removes the item that `seek` found. `rest` is another with its number, or Slot.Empty. */
+  remove(rest: number): void {
+    this.replace(this.get(Field.Next), rest);
+    this.#add(Field.Drained, 1);
+    this.#words[Field.Length >> 2]--;
+    if (rest === Slot.Empty) this.#advance(1);
+  }
+
+  /** Forgets everything but the counters, and hands each item to `discard`. */
+  reset(discard?: (item: number) => void): void {
+    const next = this.get(Field.Next);
+    for (let offset = this.span - 1; offset >= 0; offset--) {
+      const item = this.itemAt(next + offset);
+      this.replace(next + offset, Slot.Empty);
+      if (item >= Slot.Item) discard?.(item);
+    }
+    this.startAt(0);
+    this.#set(Field.Length, 0);
+    this.#set(Field.Started, 0);
+  }
+
+  get #timed(): boolean {
+    return this.#floats[Field.Timeout >> 3] !== Infinity;
+  }
+
+  #set(field: Field, value: number): void {
+    this.#words[field >> 2] = value;
+  }
+
+  #add(counter: Field, amount: number): void {
+    this.#floats[counter >> 3] += amount;
+  }
+
+  #narrow(sequence: number): number {
+    const shift = this.get(Field.Shift);
+    return (sequence << shift) >>> shift;
+  }
+
+  #timeIndexOf(sequence: number): number {
+    const mask = this.get(Field.Mask);
+    return (Field.Slots >> 3) + ((mask + 1) >> 1) + (sequence & mask);
+  }
+
+  #expiryOf(sequence: number): number {
+    if (!this.#timed) return Infinity;
+    return this.#floats[this.#timeIndexOf(sequence)] + this.#floats[Field.Timeout >> 3];
+  }
+
+  #extend(span: number, now: number): void {
+    if (span <= this.span) return;
+    const next = this.get(Field.Next);
+    if (this.#timed) {
+      for (let offset = this.span; offset < span; offset++) {
+        this.#floats[this.#timeIndexOf(next + offset)] = now;
+      }
+    }
+    this.#set(Field.End, next + span);
+  }
+
+  #release(count: number): void {
+    const floor = this.get(Field.Next) + count;
+    if (((floor - this.get(Field.Floor)) | 0) > 0) this.#set(Field.Floor, floor);
+  }
+
+  #advance(count: number): void {
+    this.#release(count);
+    this.#words[Field.Next >> 2] += count;
+  }
+
+  #skipGap(now: number, most: number): boolean {
+    const first = this.get(Field.Next);
+    const released = (this.get(Field.Floor) - first) | 0;
+    let count = 0;
+    while (count < most && this.itemAt(first + count) === Slot.Empty) {
+      if (count >= released && now < this.#expiryOf(first + count)) break;
+      count++;
+    }
+    if (count === 0) return false;
+    this.#advance(count);
+    this.#add(Field.Gaps, 1);
+    this.#add(Field.Missing, count);
+    this.#onGap?.(this.#narrow(first), count);
+    return true;
+  }
+
+  #confirmsJump(sequence: number): boolean {
+    const needed = this.get(Field.ResyncAfter);
+    if (needed === 0) return false;
+    const shift = this.get(Field.Shift);
+    const step = Math.abs(((sequence - this.get(Field.LastStray)) << shift) >> shift);
+    const strays = step <= this.get(Field.Window) ? this.get(Field.Strays) + 1 : 1;
+    this.#set(Field.Strays, Math.min(strays, needed));
+    this.#set(Field.LastStray, sequence);
+    return strays >= needed;
+  }
+}
+
+/** A reach that no window's span exceeds. */
+export const NO_LIMIT = 2 ** 29;
