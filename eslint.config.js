@@ -16,9 +16,9 @@ const libraries = {
   member: ['@pkt/net'],
   metrics: [],
   trace: [],
-  oops: ['@pkt/trace'],
+  oops: ['@pkt/trace', '@pkt/sys'],
   fbarray: ['@pkt/sys'],
-  telemetry: ['@pkt/sys'],
+  telemetry: ['@pkt/sys', '@pkt/metrics'],
   tap: ['@pkt/sys', '@pkt/net'],
 };
 

@@ -146,6 +146,9 @@ importers:
 
   packages/metrics:
     devDependencies:
+      '@pkt/fbarray':
+        specifier: workspace:^
+        version: link:../fbarray
       '@pkt/mbuf':
         specifier: workspace:^
         version: link:../mbuf
@@ -158,6 +161,9 @@ importers:
 
   packages/oops:
     dependencies:
+      '@pkt/sys':
+        specifier: workspace:^
+        version: link:../sys
       '@pkt/trace':
         specifier: workspace:^
         version: link:../trace
@@ -207,9 +213,15 @@ importers:
         specifier: workspace:^
         version: link:../sys
     devDependencies:
+      '@pkt/fbarray':
+        specifier: workspace:^
+        version: link:../fbarray
       '@pkt/mbuf':
         specifier: workspace:^
         version: link:../mbuf
+      '@pkt/metrics':
+        specifier: workspace:^
+        version: link:../metrics
 
   packages/trace:
     devDependencies:
