@@ -1,0 +1,113 @@
+// Fills in a packet's type and header lengths.
+import { Meta, Type } from '../../mbuf/src/layout';
+import {
+  Ethernet,
+  EtherType,
+  Geneve,
+  Ipv4,
+  Ipv6,
+  Link,
+  Ports,
+  Protocol,
+  Tcp,
+  Udp,
+  Vxlan,
+} from '../src/layout';
+import { load16be, read8, swap16 } from './bytes';
+import { innerIpOf, ipEnd, outerEndOf } from './ip';
+import { parse } from './parse';
+
+/** Finishes a packet whose IP header is plain, if its transport header is too. @inline */
+function classifyTransport(packet: i32, ip: i32, type: i32, l3Length: i32, ipLength: i32): bool {
+  const l4 = ip + l3Length;
+  const present = load<i32>(packet + Meta.DataLength) - Ethernet.Size - l3Length;
+  let l4Length: i32 = Udp.Size;
+  if ((type & Type.ProtocolMask) == Protocol.Tcp) {
+    if (present < Tcp.Size) return false;
+    l4Length = ((<i32>load<u8>(l4, Tcp.DataOffset)) >> 4) << 2;
+    if (l4Length < Tcp.Size) return false;
+  } else {
+    if ((type & Type.ProtocolMask) != Protocol.Udp || present < Udp.Size) return false;
+    const port: i32 = load<u16>(l4, Ports.Dst);
+    if (port == swap16(Vxlan.Port) || port == swap16(Geneve.Port)) return false;
+    if (load16be(l4 + Udp.Length) != ipLength - l3Length) return false;
+  }
+  const trailer = load<i32>(packet, Meta.Length) - Ethernet.Size - ipLength;
+  if ((trailer | (ipLength - l3Length - l4Length)) < 0) return false;
+  store<i32>(packet, type | Type.Classified, Meta.Type);
+  store<i32>(packet, Ethernet.Size | (l3Length << 16), Meta.L2Length);
+  store<u16>(packet, l4Length, Meta.L4Length);
+  store<i32>(packet, 0, Meta.OuterL2Length);
+  store<i32>(packet, trailer, Meta.TrailerLength);
+  return true;
+}
+
+/** A short cut for whole, untagged TCP and UDP on Ethernet. False for all else. @inline */
+function classifyPlain(packet: i32): bool {
+  const odd =
+    ((<i32>load<u16>(packet, Meta.LinkType)) ^ Link.Ethernet) | load<i32>(packet, Meta.Uncaptured);
+  const present = load<i32>(packet, Meta.DataLength);
+  if (odd != 0 || present < Ethernet.Size + Ipv4.Size) return false;
+  const frame = load<i32>(packet, Meta.Data);
+  const ip = frame + Ethernet.Size;
+  // The Ethernet type and the IP version lie side by side, and are compared at once.
+  const start = load<i32>(frame, Ethernet.Type);
+  if ((start & 0xff_ffff) == (swap16(EtherType.Ipv4) | (Ipv4.Plain << 16))) {
+    if (load<u16>(ip, Ipv4.Fragment) & swap16(Ipv4.MoreFragments | Ipv4.OffsetMask)) return false;
+    const type = Type.Ipv4 | load<u8>(ip, Ipv4.Protocol);
+    return classifyTransport(packet, ip, type, Ipv4.Size, load16be(ip + Ipv4.TotalLength));
+  }
+  if ((start & 0xf0_ffff) != (swap16(EtherType.Ipv6) | (6 << 20))) return false;
+  const type = Type.Ipv6 | load<u8>(ip, Ipv6.NextHeader);
+  const length = Ipv6.Size + load16be(ip + Ipv6.PayloadLength);
+  return classifyTransport(packet, ip, type, Ipv6.Size, length);
+}
+
+/** @inline */
+export function classify(packet: i32): void {
+  if (!classifyPlain(packet)) parse(packet);
+}
+
+/** @inline */
+export function ensureClassified(packet: i32): void {
+  if (!(load<i32>(packet + Meta.Type) & Type.Classified)) parse(packet);
+}
+
+/** @inline */
+function isIpHeader(packet: i32, ip: i32, length: i32, ipv6: bool): bool {
+  const first = read8(packet, ip);
+  if (ipv6) return first >> 4 == 6 && length >= Ipv6.Size;
+  return first >> 4 == 4 && length >= Ipv4.Size && (first & 0xf) * 4 == length;
+}
+
+/** Whether the recorded lengths still lead to IP headers that span the packet. */
+function matchesBytes(packet: i32, type: i32): bool {
+  const network = type & Type.NetworkMask;
+  if (network != Type.Ipv4 && network != Type.Ipv6) return false;
+  const end = outerEndOf(packet);
+  const ip = innerIpOf(packet);
+  const ipv6 = network == Type.Ipv6;
+  const l3Length: i32 = load<u16>(packet + Meta.L3Length);
+  const headers = ip + l3Length + load<u16>(packet + Meta.L4Length);
+  if (!isIpHeader(packet, ip, l3Length, ipv6)) return false;
+  const innerEnd = ipEnd(packet, ip, ipv6, end);
+  if (headers > innerEnd || innerEnd > end) return false;
+  if (!(type & Type.TunnelMask)) return innerEnd == end;
+  const outerIpv6 = (type & Type.OuterIpv6) != 0;
+  const outerIp: i32 = load<u16>(packet + Meta.OuterL2Length);
+  return (
+    isIpHeader(packet, outerIp, load<u16>(packet + Meta.OuterL3Length), outerIpv6) &&
+    ipEnd(packet, outerIp, outerIpv6, end) == end
+  );
+}
+
+/**
+ * For code that is about to write to headers: classifies a packet that never was, or whose headers
+ * have moved since. What a user set by hand, such as a tunnel on another port, stays if it fits.
+ */
+export function refreshClassification(packet: i32): void {
+  const type = load<i32>(packet + Meta.Type);
+  const marks = type & (Type.Classified | Type.Malformed | Type.Truncated);
+  const sound = marks == Type.Classified && load<i32>(packet + Meta.Uncaptured) <= 0;
+  if (!sound || !matchesBytes(packet, type)) classify(packet);
+}

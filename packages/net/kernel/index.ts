@@ -1,0 +1,77 @@
+import { handleAt, itemAt, lengthOf } from '../../mbuf/kernel/list';
+import { Flag, Meta, State } from '../../mbuf/src/layout';
+import { Ethernet, Found, Gre } from '../src/layout';
+import { isWritable, read8, swap16, writeRaw } from './bytes';
+import { finishChecksums, verifyChecksums } from './checksum';
+import { classify, refreshClassification } from './classify';
+import { flowHash } from './flow';
+import { innerIpOf } from './ip';
+import { sumBytes, sumRange } from './sum';
+
+export { isWritable } from './bytes';
+export { finishChecksums } from './checksum';
+export { classify, ensureClassified } from './classify';
+export { writeFlowKey } from './flow';
+
+/** Returns a handle in the burst that wasn't live, at which it stopped, or 0. */
+export function classifyBurst(burst: i32): i32 {
+  const end = itemAt(burst, lengthOf(burst));
+  for (let item = itemAt(burst, 0); item < end; item += 4) {
+    const packet = load<i32>(item);
+    if (load<i32>(packet, Meta.State) != State.Live) return packet;
+    classify(packet);
+  }
+  return 0;
+}
+
+/** @inline */
+export function hashFlow(packet: i32): void {
+  store<i32>(packet + Meta.Hash, flowHash(packet));
+  store<i32>(packet + Meta.Flags, load<i32>(packet + Meta.Flags) | Flag.Hashed);
+}
+
+/** Returns as classifyBurst does. */
+export function hashBurst(burst: i32): i32 {
+  for (let index = 0; index < lengthOf(burst); index++) {
+    const packet = handleAt(burst, index);
+    if (load<i32>(packet + Meta.State) != State.Live) return packet;
+    hashFlow(packet);
+  }
+  return 0;
+}
+
+/** In network order, like the next. */
+export function checksumOfRange(packet: i32, offset: i32, length: i32): i32 {
+  return swap16(sumRange(packet, offset, length)) ^ 0xffff;
+}
+
+export function checksumOfBytes(address: i32, length: i32): i32 {
+  return swap16(sumBytes(address, length)) ^ 0xffff;
+}
+
+export function verify(packet: i32): i32 {
+  refreshClassification(packet);
+  return verifyChecksums(packet);
+}
+
+/** Returns bits of Found, or -1 if it left a change that involves shared bytes or maybe an FCS. */
+export function fixInPlace(packet: i32): i32 {
+  refreshClassification(packet);
+  const l4 = innerIpOf(packet) + load<u16>(packet + Meta.L3Length);
+  // GRE that isn't a known tunnel has a checksum, but no L4Length.
+  const end = l4 + max<i32>(load<u16>(packet + Meta.L4Length), Gre.Size + Gre.FieldSize);
+  const simple =
+    isWritable(packet, end) && load<i32>(packet + Meta.TrailerLength) < Ethernet.FcsSize;
+  return simple || !(verifyChecksums(packet) & Found.Wrong) ? finishChecksums(packet) : -1;
+}
+
+/** An unsigned field of up to 4 bytes in network order, as its 32 bits. */
+export function readField(packet: i32, offset: i32, size: i32): i32 {
+  let value = 0;
+  for (let index = 0; index < size; index++) value = (value << 8) | read8(packet, offset + index);
+  return value;
+}
+
+export function writeField(packet: i32, offset: i32, size: i32, value: i32): void {
+  for (; size > 0; value >>= 8) writeRaw<u8>(packet, offset + --size, value);
+}

@@ -1,0 +1,127 @@
+import type { Burst, Mbuf } from '@pkt/mbuf';
+import {
+  checkBytes,
+  checkInteger,
+  Flag,
+  invalid,
+  linearize,
+  liveHandle,
+  Meta,
+  Type,
+  views,
+} from '@pkt/mbuf/internal';
+import { kernel } from './kernel.js';
+import { Ethernet, Found, Link } from './layout.js';
+import { countPackets } from './packets.js';
+
+const { i32, u8, u16, data } = views;
+const { checksumOfBytes, checksumOfRange, finishChecksums, fixInPlace, verify } = kernel;
+
+/**
+ * What a packet's checksums say, all layers taken together.
+ *
+ * - `good`: one covers the payload, and all are right.
+ * - `bad`: one is wrong.
+ * - `partial`: none is wrong, but one was left for a NIC, or is flagged as yet to be computed.
+ * - `unverifiable`: none is wrong, but none vouches for the payload: the packet is cut, malformed, a
+ *   fragment, UDP sent without a checksum, or of another protocol.
+ * @public
+ */
+export type ChecksumVerdict = 'good' | 'bad' | 'partial' | 'unverifiable';
+
+function fold(sum: number): number {
+  return sum === 0 ? 0 : ((sum - 1) % 0xffff) + 1;
+}
+
+function checksumOfArray(bytes: Uint8Array, offset: number, length: number): number {
+  if (bytes.buffer === u8.buffer) return checksumOfBytes(bytes.byteOffset + offset, length);
+  const end = offset + length;
+  let sum = length & 1 ? bytes[end - 1] << 8 : 0;
+  for (let index = offset + 1; index < end; index += 2) {
+    sum += (bytes[index - 1] << 8) | bytes[index];
+  }
+  return fold(sum) ^ 0xffff;
+}
+
+/**
+ * The Internet checksum (RFC 1071) of a packet or an array, or of a range of it. Data that holds its
+ * own right checksum gives 0.
+ * @public
+ */
+export function checksum(source: Mbuf | Uint8Array, offset: number = 0, length?: number): number {
+  const isArray = ArrayBuffer.isView(source);
+  const packet = isArray ? 0 : liveHandle(source);
+  const size = isArray ? checkBytes('source', source).length : i32[(packet + Meta.Length) >> 2];
+  const rest = size - checkInteger('offset', offset, 0, size);
+  const count = length === undefined ? rest : checkInteger('length', length, 0, rest);
+  return isArray ? checksumOfArray(source, offset, count) : checksumOfRange(packet, offset, count);
+}
+
+function sumOfField(name: string, value: number | Uint8Array): number {
+  if (typeof value === 'number') return fold(checkInteger(name, value, 0, 0xffff_ffff));
+  return checksum(checkBytes(name, value)) ^ 0xffff;
+}
+
+/**
+ * A checksum after a field that it covers has changed (RFC 1624). The field starts at an even
+ * offset, and is given as a number of 16 or 32 bits or as bytes. For UDP, write a result of 0 as
+ * 0xffff.
+ * @public
+ */
+export function updateChecksum<T extends number | Uint8Array>(
+  previous: number,
+  before: T,
+  after: T extends number ? number : Uint8Array,
+): number {
+  const rest = checkInteger('previous', previous, 0, 0xffff) ^ 0xffff;
+  const change = (sumOfField('before', before) ^ 0xffff) + sumOfField('after', after);
+  if ((before as Uint8Array).length !== (after as Uint8Array).length) {
+    throw invalid('after', 'of the same kind and length as before', after);
+  }
+  return fold(rest + change) ^ 0xffff;
+}
+
+/**
+ * Checks a packet's inner and outer IPv4, TCP, UDP, ICMP and GRE checksums. It reads the bytes even
+ * if the packet is flagged good or bad, and changes neither them nor the flags.
+ * @public
+ */
+export function verifyChecksums(packet: Mbuf): ChecksumVerdict {
+  const handle = liveHandle(packet);
+  const found = verify(handle);
+  const stale = (i32[(handle + Meta.Flags) >> 2] & Flag.ChecksumStale) !== 0;
+  if (found & Found.Bad && !stale) return 'bad';
+  if (found & Found.Wrong) return 'partial';
+  return found & Found.Covered ? 'good' : 'unverifiable';
+}
+
+/** Fixes a packet that is shared or may end in an FCS, which stays right if it was. */
+function fixWithCare(packet: number): boolean {
+  if (i32[(packet + Meta.Type) >> 2] & (Type.Malformed | Type.Truncated)) return false;
+  linearize(packet);
+  const start = i32[(packet + Meta.Data) >> 2];
+  const fcs = start + i32[(packet + Meta.Length) >> 2] - Ethernet.FcsSize;
+  const crc = (): number => process.getBuiltinModule('node:zlib').crc32(u8.subarray(start, fcs));
+  const hasFcs =
+    u16[(packet + Meta.LinkType) >> 1] === Link.Ethernet &&
+    i32[(packet + Meta.TrailerLength) >> 2] >= Ethernet.FcsSize &&
+    data.getUint32(fcs, true) === crc();
+  finishChecksums(packet);
+  if (hasFcs) data.setUint32(fcs, crc(), true);
+  return true;
+}
+
+function fix(packet: number): boolean {
+  const found = fixInPlace(packet);
+  return found < 0 ? fixWithCare(packet) : (found & Found.Wrong) !== 0;
+}
+
+/**
+ * Makes inner and outer IPv4, TCP, UDP, ICMP and GRE checksums right, and returns how many packets
+ * that changed. It leaves cut and malformed packets, a fragment's transport checksum, and a UDP
+ * checksum of 0 in IPv4 or a tunnel. A right FCS stays right, and clones don't see the change.
+ * @public
+ */
+export function fixChecksums(packets: Burst | Mbuf): number {
+  return countPackets(packets, fix);
+}

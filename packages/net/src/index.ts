@@ -1,0 +1,14 @@
+/**
+ * Header parsing, checksums and flow hashes for packets.
+ * @packageDocumentation
+ */
+export {
+  checksum,
+  type ChecksumVerdict,
+  fixChecksums,
+  updateChecksum,
+  verifyChecksums,
+} from './checksum.js';
+export { classify } from './classify.js';
+export { decodeFlowKey, type Flow, FLOW_KEY_SIZE, flowKey, hashFlows } from './flow.js';
+export { Toeplitz, type ToeplitzOptions } from './toeplitz.js';
