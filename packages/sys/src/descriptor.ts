@@ -1,0 +1,105 @@
+import { closeSync, constants, openSync } from 'node:fs';
+import { PktError } from '@pkt/mbuf';
+import { checkBytes, checkInteger, invalid, show } from '@pkt/mbuf/internal';
+import { checked, lastErrorCode, withSystemErrors } from './errors.js';
+import type { IoVector } from './io-vector.js';
+import { koffi, libc } from './libc.js';
+import { Watcher } from './watcher.js';
+
+/**
+ * An open file, device or socket that never blocks and that child processes don't inherit. It
+ * belongs to the thread that opened it, and is closed when that thread ends.
+ * @public
+ */
+export class Descriptor {
+  /** What it is called in messages, such as its path. */
+  readonly name: string;
+  /** @internal */
+  readonly watcher: Watcher;
+  #fd: number;
+
+  /** @internal */
+  protected constructor(fd: number, name: string) {
+    this.#fd = fd;
+    this.name = name;
+    this.watcher = new Watcher(fd);
+  }
+
+  /**
+   * Opens a file or device.
+   * @param flags - From `fs.constants`. Default `O_RDWR`.
+   * @param mode - The permissions of a file that this creates. Default `0o600`.
+   */
+  static open(path: string, flags: number = constants.O_RDWR, mode: number = 0o600): Descriptor {
+    if (typeof path !== 'string') throw invalid('path', 'a string', path);
+    checkInteger('flags', flags, 0, 2 ** 31 - 1);
+    // An unsupported platform is refused before anything is created.
+    koffi();
+    const open = (): number => openSync(path, flags | constants.O_NONBLOCK, mode);
+    return new Descriptor(withSystemErrors(`open ${show(path)}`, open), path);
+  }
+
+  /**
+   * Its number, for calls of `node:fs`. Don't close it by that.
+   * @throws `EBADF` once it is closed.
+   */
+  get fd(): number {
+    if (this.#fd < 0) throw new PktError('EBADF', `${show(this.name)} is closed`);
+    return this.#fd;
+  }
+
+  /** Whether it has been closed. */
+  get closed(): boolean {
+    return this.#fd < 0;
+  }
+
+  /**
+   * Makes a request of a device, and returns the result.
+   * @param argument - An integer, or a structure, which must be as large as the request takes.
+   */
+  ioctl(request: number, argument: number | Uint8Array = 0): number {
+    checkInteger('request', request, 0, 0xffff_ffff);
+    if (typeof argument === 'number') checkInteger('argument', argument, 0, 0xffff_ffff);
+    else checkBytes('argument', argument);
+    const action = `make the request 0x${request.toString(16)} of ${show(this.name)}`;
+    return checked(libc.ioctl(this.fd, request, 'void *', argument), action);
+  }
+
+  /**
+   * Reads into the pieces of a vector. It is for data paths: it allocates and throws nothing.
+   * @returns How many bytes were read, or the name of the error, such as `EAGAIN`.
+   */
+  read(vector: IoVector): number | string {
+    const count = libc.readv(this.fd, vector.address, vector.length);
+    return count < 0 ? lastErrorCode() : count;
+  }
+
+  /**
+   * Writes the pieces of a vector. It is for data paths: it allocates and throws nothing.
+   * @returns How many bytes were written, or the name of the error, such as `EAGAIN`.
+   */
+  write(vector: IoVector): number | string {
+    const count = libc.writev(this.fd, vector.address, vector.length);
+    return count < 0 ? lastErrorCode() : count;
+  }
+
+  /** Closes it, which ends any wait on it. Closing again does nothing. */
+  close(): void {
+    if (this.#fd < 0) return;
+    const fd = this.#fd;
+    this.#fd = -1;
+    this.watcher.close();
+    withSystemErrors(`close ${show(this.name)}`, () => closeSync(fd));
+  }
+
+  /** Closes it at the end of a `using` block. */
+  [Symbol.dispose](): void {
+    this.close();
+  }
+}
+
+/** The number of an argument that must be an open Descriptor. */
+export function fdOf(descriptor: Descriptor): number {
+  if (typeof descriptor?.ioctl === 'function') return descriptor.fd;
+  throw invalid('descriptor', 'a Descriptor', descriptor);
+}

@@ -1,0 +1,108 @@
+// Locks on files, and space for them.
+import { fstatSync, writeSync } from 'node:fs';
+import { checkChoice, checkInteger, show } from '@pkt/mbuf/internal';
+import { type Descriptor, fdOf } from './descriptor.js';
+import { checked, systemError, unlessBlocked, withSystemErrors } from './errors.js';
+import { isLinux, libc } from './libc.js';
+
+const enum Flock {
+  Shared = 1,
+  Exclusive = 2,
+  NoWait = 4,
+  Unlock = 8,
+}
+
+/** Locks of an open file description: commands, lock types, and offsets in `struct flock`. */
+const RANGE = isLinux
+  ? { get: 36, set: 37, write: 1, unlock: 2, typeAt: 0, startAt: 8, lengthAt: 16 }
+  : { get: 92, set: 90, write: 3, unlock: 2, typeAt: 20, startAt: 0, lengthAt: 8 };
+const RANGE_BYTES = 32;
+
+/**
+ * Locks a whole file with `flock`, until it is unlocked or closed, or its thread or process ends.
+ * @returns False if another descriptor, in any process, has a lock that is in the way.
+ * @public
+ */
+export function tryLockFile(file: Descriptor, mode: 'shared' | 'exclusive' = 'exclusive'): boolean {
+  const shared = checkChoice('mode', mode, ['shared', 'exclusive']) === 'shared';
+  const [fd, action] = [fdOf(file), `lock ${show(file.name)}`];
+  const operation = (shared ? Flock.Shared : Flock.Exclusive) | Flock.NoWait;
+  return unlessBlocked(libc.flock(fd, operation), action) !== undefined;
+}
+
+/**
+ * Undoes {@link tryLockFile}.
+ * @public
+ */
+export function unlockFile(file: Descriptor): void {
+  const [fd, action] = [fdOf(file), `unlock ${show(file.name)}`];
+  checked(libc.flock(fd, Flock.Unlock), action);
+}
+
+/** The lock type that the system answers with, or undefined if another lock is in the way. */
+function controlRange(
+  file: Descriptor,
+  command: number,
+  type: number,
+  start: number,
+  length: number,
+): number | undefined {
+  const [fd, action] = [fdOf(file), `lock a range of ${show(file.name)}`];
+  checkInteger('start', start, 0, 2 ** 52);
+  checkInteger('length', length, 1, 2 ** 52);
+  const lock = new DataView(new ArrayBuffer(RANGE_BYTES));
+  lock.setInt16(RANGE.typeAt, type, true);
+  lock.setBigInt64(RANGE.startAt, BigInt(start), true);
+  lock.setBigInt64(RANGE.lengthAt, BigInt(length), true);
+  const result = unlessBlocked(libc.fcntl(fd, command, 'void *', lock), action);
+  return result === undefined ? undefined : lock.getInt16(RANGE.typeAt, true);
+}
+
+/**
+ * Locks bytes of a file, which may lie past its end, exclusively. The lock belongs to the descriptor,
+ * not the process, so threads exclude each other too, and it ends as a whole file's does.
+ * @returns False if another descriptor has locked any of them.
+ * @public
+ */
+export function tryLockRange(file: Descriptor, start: number, length: number): boolean {
+  return controlRange(file, RANGE.set, RANGE.write, start, length) !== undefined;
+}
+
+/**
+ * Undoes {@link tryLockRange}.
+ * @public
+ */
+export function unlockRange(file: Descriptor, start: number, length: number): void {
+  controlRange(file, RANGE.set, RANGE.unlock, start, length);
+}
+
+/**
+ * Whether another descriptor has locked any of these bytes.
+ * @public
+ */
+export function isRangeLocked(file: Descriptor, start: number, length: number): boolean {
+  return controlRange(file, RANGE.get, RANGE.write, start, length) !== RANGE.unlock;
+}
+
+/**
+ * Gives a file's first `length` bytes their space on disk, lengthening it with zeros if need be, so
+ * that writing to a mapping of them can't fail.
+ * @throws `ENOSPC` if the disk is full.
+ * @public
+ */
+export function reserveFile(file: Descriptor, length: number): void {
+  const fd = fdOf(file);
+  checkInteger('length', length, 1, 2 ** 52);
+  const action = `reserve ${length} bytes for ${show(file.name)}`;
+  if (isLinux) {
+    const errno = libc.posix_fallocate(fd, 0, length);
+    if (errno !== 0) throw systemError(action, errno);
+    return;
+  }
+  const zeros = new Uint8Array(Math.min(length, 2 ** 20));
+  withSystemErrors(action, () => {
+    for (let size = fstatSync(fd).size; size < length;) {
+      size += writeSync(fd, zeros, 0, Math.min(zeros.length, length - size), size);
+    }
+  });
+}

@@ -1,0 +1,19 @@
+/**
+ * The few libc calls that Node.js lacks: mmap, file locks, Unix sockets, poll and ioctl.
+ * @packageDocumentation
+ */
+export { disableCoreDumps } from './core-dump.js';
+export { Descriptor } from './descriptor.js';
+export {
+  isRangeLocked,
+  reserveFile,
+  tryLockFile,
+  tryLockRange,
+  unlockFile,
+  unlockRange,
+} from './file.js';
+export { IoVector, type IoVectorOptions } from './io-vector.js';
+export { Mapping, type MappingOptions } from './mapping.js';
+export { mapFileAt } from './overlay.js';
+export { poll, type PollOptions, type PollRequest, pollSync } from './poll.js';
+export { UnixSocket, type UnixSocketOptions } from './socket.js';

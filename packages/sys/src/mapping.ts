@@ -1,0 +1,91 @@
+// A file is mapped over the pages of a SharedArrayBuffer. V8 then owns the addresses: it keeps them
+// for as long as any thread has a view, and unmaps them after. The buffer is a growable one because
+// V8 takes those straight from the system, in whole pages, and never from malloc.
+import { fstatSync } from 'node:fs';
+import { PktError } from '@pkt/mbuf';
+import { checkInteger, checkOptions, show } from '@pkt/mbuf/internal';
+import { type Descriptor, fdOf } from './descriptor.js';
+import { systemError } from './errors.js';
+import { isLinux, koffi, libc } from './libc.js';
+
+const MOST_BYTES = 2 ** 32;
+const READ_AND_WRITE = 0x3;
+const MAP_SHARED = 0x1;
+const MAP_PRIVATE = 0x2;
+const MAP_FIXED = 0x10;
+const MAP_ANONYMOUS = isLinux ? 0x20 : 0x1000;
+
+function reservePages(length: number): SharedArrayBuffer {
+  try {
+    return new SharedArrayBuffer(length, { maxByteLength: length });
+  } catch (cause) {
+    throw new PktError('ENOMEM', `cannot reserve ${length} bytes of addresses`, { cause });
+  }
+}
+
+/**
+ * How to make a {@link Mapping}.
+ * @public
+ */
+export interface MappingOptions {
+  /** A file that is open for reading and writing. The mapping outlives it, and so do its locks. */
+  file: Descriptor;
+  /** Bytes to map from its start, up to 4 GiB. Default: all of it. */
+  length?: number;
+}
+
+/**
+ * A file as memory, shared with every process that maps it.
+ * @public
+ */
+export class Mapping {
+  /**
+   * The file's bytes, starting on a page. It can be sent to other threads, and `Atomics` work on it
+   * across processes, except that `notify` wakes only this process's threads. Views of it are
+   * faster when they are given a length.
+   */
+  readonly buffer: SharedArrayBuffer;
+  #closed = false;
+
+  /**
+   * Maps a file, which nobody may shorten while it is mapped.
+   * @throws `EINVAL` if the file is shorter than `length`.
+   */
+  constructor(options: MappingOptions) {
+    checkOptions('Mapping', options, ['file', 'length']);
+    const fd = fdOf(options.file);
+    const { size } = fstatSync(fd);
+    const name = show(options.file.name);
+    const length = options.length ?? size;
+    checkInteger(`the length to map of ${name}`, length, 1, Math.min(size, MOST_BYTES));
+    this.buffer = reservePages(length);
+    this.#replacePages(MAP_SHARED, fd, `map ${name}`);
+  }
+
+  /** Whether it has been closed. */
+  get closed(): boolean {
+    return this.#closed;
+  }
+
+  /**
+   * Lets go of the file. Views that remain, in any thread, then see private memory that starts as
+   * zeros. Closing again does nothing.
+   */
+  close(): void {
+    if (this.#closed) return;
+    this.#replacePages(MAP_PRIVATE | MAP_ANONYMOUS, -1, 'unmap a file');
+    this.#closed = true;
+  }
+
+  /** Closes it at the end of a `using` block. */
+  [Symbol.dispose](): void {
+    this.close();
+  }
+
+  #replacePages(flags: number, fd: number, action: string): void {
+    const address = koffi().address(new Uint8Array(this.buffer, 0, 1));
+    const { byteLength } = this.buffer;
+    const result = libc.mmap(address, byteLength, READ_AND_WRITE, flags | MAP_FIXED, fd, 0);
+    if (result === -1) throw systemError(action);
+  }
+}

@@ -1,0 +1,38 @@
+import { PktError } from '@pkt/mbuf';
+import { checkBytes, show } from '@pkt/mbuf/internal';
+import { Descriptor } from './descriptor.js';
+import { systemError } from './errors.js';
+import { koffi, libc } from './libc.js';
+import { Mapping } from './mapping.js';
+
+/** A multiple of every system's page size. */
+const PAGE = 65536;
+const READ_AND_WRITE = 0x3;
+const SHARED_AND_FIXED = 0x11;
+
+/**
+ * Puts the start of a file in the place of `pages`, for every thread and for as long as their buffer
+ * lives. What is written there then reaches the file even if the process is killed.
+ * @param pages - Whole 64 KiB pages of a shared `WebAssembly.Memory`.
+ * @throws `EINVAL` for other memory, and if the file is shorter than `pages`.
+ * @public
+ */
+export function mapFileAt(path: string, pages: Uint8Array): void {
+  const { buffer, byteOffset, length } = checkBytes('pages', pages);
+  const { isSharedArrayBuffer } = process.getBuiltinModule('node:util').types;
+  if (!isSharedArrayBuffer(buffer) || byteOffset % PAGE !== 0 || length % PAGE !== 0) {
+    throw new PktError('EINVAL', 'pages must be whole 64 KiB pages of a shared WebAssembly.Memory');
+  }
+  const file = Descriptor.open(path);
+  try {
+    // A mapping at a fixed address that fails may leave a hole there, so first try it on pages that
+    // nothing uses.
+    new Mapping({ file, length }).close();
+    const address = koffi().address(pages);
+    if (libc.mmap(address, length, READ_AND_WRITE, SHARED_AND_FIXED, file.fd, 0) === -1) {
+      throw systemError(`map ${show(path)}`);
+    }
+  } finally {
+    file.close();
+  }
+}

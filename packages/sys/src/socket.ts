@@ -1,0 +1,184 @@
+import { closeSync, constants, openSync } from 'node:fs';
+import {
+  checkBytes,
+  checkChoice,
+  checkInteger,
+  checkOptions,
+  invalid,
+  show,
+} from '@pkt/mbuf/internal';
+import { Descriptor } from './descriptor.js';
+import { checked, unlessBlocked, withSystemErrors } from './errors.js';
+import { isLinux, libc, LINUX_CLOEXEC } from './libc.js';
+
+const AF_UNIX = 1;
+const SOCK_STREAM = 1;
+const SOCK_SEQPACKET = 5;
+const SOL_SOCKET = isLinux ? 1 : 0xffff;
+const SO_SNDBUF = isLinux ? 7 : 0x1001;
+const MSG_NOSIGNAL = isLinux ? 0x4000 : 0x8_0000;
+const LINUX_MSG_TRUNC = 0x20;
+/** macOS has none, and sets them afterwards. */
+const CREATION_FLAGS = isLinux ? LINUX_CLOEXEC | constants.O_NONBLOCK : 0;
+const F_SETFD = 2;
+const F_SETFL = 4;
+const FD_CLOEXEC = 1;
+const PATH_OFFSET = 2;
+const MOST_PATH_BYTES = isLinux ? 107 : 103;
+
+/**
+ * Where a {@link UnixSocket} listens or connects.
+ * @public
+ */
+export interface UnixSocketOptions {
+  /** The socket's file: up to 107 bytes on Linux and 103 on macOS. */
+  path: string;
+  /** `seqpacket`, the default, keeps messages apart. macOS has only `stream`. */
+  type?: 'seqpacket' | 'stream';
+}
+
+/** A `struct sockaddr_un`. */
+function addressOf(path: string): Uint8Array {
+  const length = typeof path === 'string' && !path.includes('\0') ? Buffer.byteLength(path) : 0;
+  if (length < 1 || length > MOST_PATH_BYTES) {
+    throw invalid("a socket's path", `text of 1 to ${MOST_PATH_BYTES} bytes`, path);
+  }
+  const address = Buffer.alloc(PATH_OFFSET + length + 1);
+  address.set(isLinux ? [AF_UNIX, 0] : [address.length, AF_UNIX]);
+  address.write(path, PATH_OFFSET);
+  return address;
+}
+
+/**
+ * Gives the socket that `make` returns a number that `node:fs` opened, because Node closes those
+ * when a Worker ends.
+ */
+function adopt(action: string, make: () => number): number | undefined {
+  const fd = withSystemErrors(action, () => openSync('/dev/null', 'r'));
+  let socket: number | undefined;
+  let adopted = false;
+  try {
+    socket = unlessBlocked(make(), action);
+    if (socket === undefined) return undefined;
+    if (isLinux) {
+      checked(libc.dup3(socket, fd, LINUX_CLOEXEC), action);
+    } else {
+      checked(libc.dup2(socket, fd), action);
+      checked(libc.fcntl(fd, F_SETFD, 'void *', FD_CLOEXEC), action);
+      checked(libc.fcntl(fd, F_SETFL, 'void *', constants.O_NONBLOCK), action);
+    }
+    adopted = true;
+    return fd;
+  } finally {
+    if (socket !== undefined) libc.close(socket);
+    if (!adopted) closeSync(fd);
+  }
+}
+
+/**
+ * A Unix domain socket, of the `SOCK_SEQPACKET` type too, which `node:net` lacks. No call blocks or
+ * raises SIGPIPE: wait with {@link poll} or {@link pollSync}.
+ * @public
+ */
+export class UnixSocket extends Descriptor {
+  /** Whether it keeps messages apart. */
+  readonly type: 'seqpacket' | 'stream';
+
+  private constructor(fd: number, path: string, type: 'seqpacket' | 'stream') {
+    super(fd, path);
+    this.type = type;
+  }
+
+  /**
+   * Creates the socket's file and listens on it. Closing the socket leaves the file.
+   * @param options - `backlog` is how many connections may wait to be accepted. Default 128.
+   * @throws `EADDRINUSE` if the file exists.
+   */
+  static listen(options: UnixSocketOptions & { backlog?: number }): UnixSocket {
+    checkOptions('UnixSocket.listen', options, ['path', 'type', 'backlog']);
+    const backlog = checkInteger('backlog', options.backlog ?? 128, 0, 65535);
+    return UnixSocket.#create(options, 'listen on', (fd, address, action) => {
+      checked(libc.bind(fd, address, address.length), action);
+      checked(libc.listen(fd, backlog), action);
+    });
+  }
+
+  /**
+   * Connects at once, without waiting to be accepted.
+   * @throws `ENOENT` or `ECONNREFUSED` if nobody listens, `EAGAIN` if the backlog is full.
+   */
+  static connect(options: UnixSocketOptions): UnixSocket {
+    checkOptions('UnixSocket.connect', options, ['path', 'type']);
+    return UnixSocket.#create(options, 'connect to', (fd, address, action) => {
+      checked(libc.connect(fd, address, address.length), action);
+    });
+  }
+
+  static #create(
+    { path, type = 'seqpacket' }: UnixSocketOptions,
+    verb: string,
+    setUp: (fd: number, address: Uint8Array, action: string) => void,
+  ): UnixSocket {
+    const address = addressOf(path);
+    const stream = checkChoice('type', type, ['seqpacket', 'stream']) === 'stream';
+    const kind = (stream ? SOCK_STREAM : SOCK_SEQPACKET) | CREATION_FLAGS;
+    const action = `${verb} ${show(path)}`;
+    const socket = new UnixSocket(
+      adopt(action, () => libc.socket(AF_UNIX, kind, 0))!,
+      path,
+      type,
+    );
+    try {
+      setUp(socket.fd, address, action);
+      return socket;
+    } catch (error) {
+      socket.close();
+      throw error;
+    }
+  }
+
+  /**
+   * Bytes that may be on their way, which also bounds one message. Linux doubles what is set, after
+   * capping it at `net.core.wmem_max`.
+   */
+  get sendBufferSize(): number {
+    const [value, length] = [new Int32Array(1), Int32Array.of(4)];
+    checked(libc.getsockopt(this.fd, SOL_SOCKET, SO_SNDBUF, value, length), 'read a buffer size');
+    return value[0];
+  }
+  set sendBufferSize(bytes: number) {
+    const value = Int32Array.of(checkInteger('sendBufferSize', bytes, 1, 2 ** 30));
+    checked(libc.setsockopt(this.fd, SOL_SOCKET, SO_SNDBUF, value, 4), 'set a buffer size');
+  }
+
+  /** The next connection to a listening socket, which is yours to close, or undefined if none waits. */
+  accept(): UnixSocket | undefined {
+    const { fd } = this;
+    const accepted = adopt(`accept on ${show(this.name)}`, () =>
+      isLinux ? libc.accept4(fd, null, null, CREATION_FLAGS) : libc.accept(fd, null, null),
+    );
+    return accepted === undefined ? undefined : new UnixSocket(accepted, this.name, this.type);
+  }
+
+  /**
+   * Sends a whole message, or on a stream as many bytes as fit.
+   * @returns How many bytes were sent, or undefined if there is no room now.
+   * @throws `EPIPE` or `ECONNRESET` if the peer has gone, `EMSGSIZE` if the message can never fit.
+   */
+  send(bytes: Uint8Array): number | undefined {
+    const { length } = checkBytes('bytes', bytes);
+    return unlessBlocked(libc.send(this.fd, bytes, length, MSG_NOSIGNAL), 'send on a socket');
+  }
+
+  /**
+   * Receives one message, or on a stream the bytes that have come.
+   * @returns The length, or undefined if nothing has come. It is 0 at the end, and for an empty
+   * message. It is more than `into.length` for a message whose rest was cut off.
+   * @throws `ECONNRESET` if the peer closed with messages unread.
+   */
+  receive(into: Uint8Array): number | undefined {
+    const { length } = checkBytes('into', into);
+    const flags = this.type === 'seqpacket' ? LINUX_MSG_TRUNC : 0;
+    return unlessBlocked(libc.recv(this.fd, into, length, flags), 'receive on a socket');
+  }
+}
