@@ -102,7 +102,7 @@ export class Distributor {
     const { address } = this.#object;
     this.#scheduler = new Scheduler(address, this.capacity, options.idField?.offset ?? 0);
     this.#accounts = this.#scheduler.accounts;
-    this.#waiter = new Waiter(address + Header.Signal, CHECK_INTERVAL);
+    this.#waiter = new Waiter(address + Header.Signal, CHECK_INTERVAL, 0);
     this.#onDrop = options.onDrop;
     this.#onFailure = options.onFailure;
   }
@@ -152,8 +152,9 @@ export class Distributor {
    */
   process(burst: Burst): number {
     const list = burstHandle(burst);
-    this.#update();
     const length = burst.length;
+    // Each look at a lane takes cache lines from its worker, so look only when it matters.
+    if (this.#room() < length || length === 0 || !this.#scheduler.settled) this.#update();
     const count = Math.min(length, this.#room());
     this.#refused = count < length;
     try {
@@ -171,7 +172,7 @@ export class Distributor {
    */
   collect(burst: Burst): number {
     burstHandle(burst);
-    this.#update();
+    if (this.#accounts.returns.length <= burst.room) this.#update();
     const { returns, droppedIds, lostIds, dropped } = this.#accounts;
     this.#droppedAtCollect = dropped;
     this.#reportDrops(droppedIds, 'dropped');
@@ -198,19 +199,19 @@ export class Distributor {
    */
   async wait(options: WaitOptions & { signal?: AbortSignal } = {}): Promise<boolean> {
     const timeout = timeoutOf('wait', options, ['timeout', 'signal']);
-    return this.#waiter.until(this.#needsCaller, timeout, options.signal);
+    return this.#rouse().until(this.#needsCaller, timeout, options.signal);
   }
 
   /** As `wait`, but blocks the thread. */
   waitSync(options: WaitOptions = {}): boolean {
-    return this.#waiter.untilSync(this.#needsCaller, timeoutOf('waitSync', options, ['timeout']));
+    return this.#rouse().untilSync(this.#needsCaller, timeoutOf('waitSync', options, ['timeout']));
   }
 
   /** Waits until no packet is in flight, or none can finish. `collect` then gives the returns. */
   async flush(options: WaitOptions & { signal?: AbortSignal } = {}): Promise<FlushResult> {
     const timeout = timeoutOf('flush', options, ['timeout', 'signal']);
     let result: FlushResult | undefined;
-    await this.#waiter.until(() => !!(result = this.#flushResult()), timeout, options.signal);
+    await this.#rouse().until(() => !!(result = this.#flushResult()), timeout, options.signal);
     return result ?? 'timed-out';
   }
 
@@ -218,7 +219,7 @@ export class Distributor {
   flushSync(options: WaitOptions = {}): FlushResult {
     const timeout = timeoutOf('flushSync', options, ['timeout']);
     let result: FlushResult | undefined;
-    this.#waiter.untilSync(() => !!(result = this.#flushResult()), timeout);
+    this.#rouse().untilSync(() => !!(result = this.#flushResult()), timeout);
     return result ?? 'timed-out';
   }
 
@@ -272,6 +273,12 @@ export class Distributor {
   #update(): void {
     void this.#object.address;
     this.#scheduler.update();
+  }
+
+  #rouse(): Waiter {
+    void this.#object.address;
+    this.#scheduler.rouse();
+    return this.#waiter;
   }
 
   #unreported(): number {

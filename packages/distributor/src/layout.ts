@@ -31,8 +31,9 @@ export const enum Header {
 export const enum Lane {
   /** The worker's threadId + 1, or an Owner. */
   Owner = 0,
-  /** The signal on which the worker sleeps. */
+  /** The signals on which the worker sleeps, and on which it dozes first. See waiter.ts. */
   Signal = 4,
+  Doze = 8,
   /** Written by the distributor. */
   Given = 64,
   RepliesRead = 68,

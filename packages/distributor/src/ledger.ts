@@ -79,15 +79,18 @@ export class Ledger {
     this.#given = (this.#given + 1) | 0;
   }
 
-  publish(): void {
+  /** Wakes the worker, though not from a doze unless `urgent`. */
+  publish(urgent: boolean): void {
     const word = (this.#lane + Lane.Given) >> 2;
     if (i32[word] === this.#given) return;
     Atomics.store(i32, word, this.#given);
-    this.wake();
+    wake(this.#lane + Lane.Signal);
+    if (urgent) wake(this.#lane + Lane.Doze);
   }
 
   wake(): void {
     wake(this.#lane + Lane.Signal);
+    wake(this.#lane + Lane.Doze);
   }
 
   /** Reads replies while fewer than `limit` returns wait. Returns whether there was one. */
@@ -107,7 +110,7 @@ export class Ledger {
     if (read === start) return false;
     Atomics.store(i32, (lane + Lane.RepliesRead) >> 2, read);
     // With packets still waiting, the worker may be asleep for want of room to reply.
-    if (this.load > 0) this.wake();
+    if (this.load > 0) wake(lane + Lane.Signal);
     return true;
   }
 
@@ -129,7 +132,7 @@ export class Ledger {
       visit(this.#packetAt(index), this.#entryAt(index, Entry.Flow));
     }
     this.#given = this.#finished;
-    this.publish();
+    this.publish(false);
   }
 
   /** Frees what a worker held when its thread ended, and vacates the lane. Returns how many. */

@@ -1,4 +1,5 @@
 // Which worker gets which packet, and what happens when workers come and go.
+import { availableParallelism } from 'node:os';
 import { now } from '@pkt/mbuf';
 import { core, isThreadAlive, List, Meta, notLiveError, views } from '@pkt/mbuf/internal';
 import { Flows, NO_WORKER } from './flows.js';
@@ -20,6 +21,7 @@ export class Scheduler {
   joined: readonly Ledger[] = [];
   failures = 0;
   readonly #capacity: number;
+  readonly #cores = availableParallelism();
   #nextCheck = 0;
 
   constructor(address: number, capacity: number, idField: number) {
@@ -67,8 +69,19 @@ export class Scheduler {
     if (rest > 0) core.copy(items << 2, (items + taken) << 2, rest << 2);
     i32[(burst + List.Length) >> 2] = rest;
     accounts.inFlight += taken;
-    for (const ledger of this.ledgers) ledger.publish();
+    const coreToSpare = this.joined.length < this.#cores;
+    for (const ledger of this.ledgers) ledger.publish(coreToSpare);
     if (taken < count) throw notLiveError(i32[items]);
+  }
+
+  /** Wakes the workers that have packets, for which the caller is about to wait. */
+  rouse(): void {
+    for (const ledger of this.joined) if (ledger.load > 0) ledger.wake();
+  }
+
+  /** Whether the one worker that there can be has joined, so that no choice needs `update`. */
+  get settled(): boolean {
+    return this.ledgers.length === 1 && this.joined.length === 1 && this.joined[0].thread >= 0;
   }
 
   /** Recovers the lanes of a thread that is known to have ended. */
@@ -119,7 +132,7 @@ export class Scheduler {
       });
       ledger.unlock();
     }
-    for (const ledger of this.joined) ledger.publish();
+    for (const ledger of this.joined) ledger.publish(true);
   }
 
   #checkThreads(): void {

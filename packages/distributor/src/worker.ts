@@ -62,7 +62,7 @@ export class DistributorWorker {
     this.#lane = laneAt(address, this.worker);
     this.#mask = i32[(address + Header.Mask) >> 2];
     this.#burstSize = i32[(address + Header.BurstSize) >> 2];
-    this.#waiter = new Waiter(this.#lane + Lane.Signal, Infinity);
+    this.#waiter = new Waiter(this.#lane + Lane.Signal, Infinity, this.#lane + Lane.Doze);
     this.burst = new LentBurst(this.#lane + Lane.Tombstone);
     this.#join();
   }

@@ -96,6 +96,11 @@ export function writeSet(
   }
 }
 
+/** Whether anything has been written to a set in this row. */
+export function isUsed({ i32 }: Region, set: number): boolean {
+  return (Atomics.load(i32, (set + Cell.Guard) >> 2) & Phase.Mask) !== Phase.Unused;
+}
+
 function readCells(region: Region, set: number, size: number, state: number): bigint[] {
   const committed = (state & Phase.Mask) === Phase.Applying;
   const span = committed ? Atomics.load(region.i32, (set + Cell.Span) >> 2) : 0;

@@ -15,8 +15,8 @@ import {
   type MetricSample,
 } from './definition.js';
 import { addSet, listSets, removeSet } from './directory.js';
-import { acquire, readSet, release, writeSet } from './guard.js';
-import { Cell, Entry, Key, Phase } from './layout.js';
+import { acquire, isUsed, readSet, release, writeSet } from './guard.js';
+import { Cell, Entry, Key } from './layout.js';
 import { bytesFor, checkShape, damaged, format, Region } from './region.js';
 
 const KIND = 'metrics-table';
@@ -149,7 +149,7 @@ export class Metrics {
   /** Sets a port's value or, without a port, the global one. */
   update(key: number, value: number | bigint, port?: number): void {
     checkValue(value);
-    this.#region.store(this.#writable(key, port), value);
+    this.#region.overwrite(this.#writable(key, port), value);
   }
 
   /** Adds to a value atomically, modulo 2^64. The amount may be negative. */
@@ -207,7 +207,7 @@ export class Metrics {
     const region = this.#open();
     const rows = Array.from({ length: region.ports + 1 }, (_, row) => row);
     return listSets(region).flatMap(({ first, members }) => {
-      const used = rows.filter((row) => this.#phaseOf(region.cell(row, first)) !== Phase.Unused);
+      const used = rows.filter((row) => isUsed(region, region.cell(row, first)));
       return (used.length > 0 ? used : [0]).flatMap((row) => {
         const values = readSet(region, region.cell(row, first), members.length);
         const port = row === 0 ? undefined : row - 1;
@@ -231,8 +231,7 @@ export class Metrics {
   }
 
   #open(): Region {
-    // A view of a file that was unmapped is empty.
-    const gone = this.#object === undefined ? this.#region.i32.length === 0 : this.#object.closed;
+    const gone = this.#object === undefined ? !this.#region.present : this.#object.closed;
     if (gone || this.#closed) throw this.#closedError();
     return this.#region;
   }
@@ -265,18 +264,18 @@ export class Metrics {
     return Math.min(region.i32[(region.entry(first) + Entry.Count) >> 2], region.capacity - first);
   }
 
-  #phaseOf(set: number): Phase {
-    return this.#region.i32[(set + Cell.Guard) >> 2] & Phase.Mask;
+  #writable(key: number, port: number | undefined): number {
+    const open = !this.#closed && this.#object?.closed !== true;
+    return (open && this.#region.writable(key, port)) || this.#makeWritable(key, port);
   }
 
   /** The offset of a value, once no committed update of its set could overwrite it. */
-  #writable(key: number, port: number | undefined): number {
+  #makeWritable(key: number, port: number | undefined): number {
     const region = this.#region;
     const first = this.#firstOf(key);
-    const set = region.cell(this.#rowOf(port), first);
-    if ((this.#phaseOf(set) & Phase.Writable) === 0) {
-      release(region, set + Cell.Guard, acquire(region, set + Cell.Guard, this.#sizeOf(first)));
-    }
-    return set + ((key & Key.IndexMask) - first) * Cell.Size + Cell.Value;
+    const row = this.#rowOf(port);
+    const guard = region.cell(row, first) + Cell.Guard;
+    release(region, guard, acquire(region, guard, this.#sizeOf(first)));
+    return region.cell(row, key & Key.IndexMask) + Cell.Value;
   }
 }

@@ -1,0 +1,26 @@
+import type { Burst } from '@pkt/mbuf';
+
+/** Counts by name, some of them grouped. */
+export interface Counts {
+  readonly [name: string]: number | Counts;
+}
+
+/** One step of the pipeline. No call blocks. */
+export interface Stage {
+  /** Its key in the summary, in metrics and in traces. */
+  readonly name: string;
+  /** Packets that it holds. */
+  readonly length: number;
+  readonly stats: Counts;
+  /**
+   * Takes packets from the front of `input` and adds packets to `output`, as far as it can.
+   * @param flush - Nothing more is coming for now, so it should hold nothing back.
+   */
+  step(input: Burst, output: Burst, flush: boolean): void;
+  /** For a stage whose packets are in other threads: resolves when `step` has work again. */
+  wait?(signal: AbortSignal): Promise<unknown>;
+  /** What it did, in a line for people, if that is worth one. */
+  describe?(): string;
+  /** Frees what it holds. Its `stats` must have been read before. */
+  close?(): void | Promise<void>;
+}

@@ -1,0 +1,166 @@
+// A table's records, queues and counters.
+import { Flow, Item, Kind, Link, Reason, Table } from '../src/layout';
+
+/** The table that the current call works on. */
+export let table: i32 = 0;
+
+/** @inline */
+export function use(address: i32): void {
+  table = address;
+}
+
+/** @inline */
+export function get(record: i32, field: i32): i32 {
+  return load<i32>(record + field);
+}
+
+/** @inline */
+export function set(record: i32, field: i32, value: i32): void {
+  store<i32>(record + field, value);
+}
+
+/** @inline */
+export function add(record: i32, field: i32, amount: i32): void {
+  store<i32>(record + field, load<i32>(record + field) + amount);
+}
+
+/** @inline */
+export function count(counter: i32, amount: i32): void {
+  store<i64>(table + counter, load<i64>(table + counter) + amount);
+}
+
+/** @inline */
+export function refuse(reason: Reason): void {
+  count(Table.Refused + (reason << 3), 1);
+}
+
+/** How far apart two times are, whichever is the later. @inline */
+export function distance(a: i64, b: i64): u64 {
+  return <u64>(a > b ? a - b : b - a);
+}
+
+/** @inline */
+export function ageOf(item: i32): u64 {
+  return distance(load<i64>(table + Table.Clock), load<i64>(item + Item.Time));
+}
+
+/** @inline */
+export function isExpired(item: i32): bool {
+  return ageOf(item) > load<u64>(table + Table.Timeout);
+}
+
+/** Right across the wrap of the serial number. @inline */
+export function cameBefore(item: i32, other: i32): bool {
+  return get(item, Item.Serial) - get(other, Item.Serial) < 0;
+}
+
+/** A free record links to the next by its first field. @inline */
+function takeRecord(list: i32, size: i32): i32 {
+  let record = get(table, list);
+  if (record != 0) {
+    set(table, list, load<i32>(record));
+  } else {
+    record = get(table, Table.Unused);
+    set(table, Table.Unused, record + size);
+  }
+  return record;
+}
+
+/** @inline */
+function returnRecord(list: i32, record: i32): void {
+  store<i32>(record, get(table, list));
+  set(table, list, record);
+}
+
+/** @inline */
+export function newItem(): i32 {
+  return takeRecord(Table.FreeItems, Item.Size);
+}
+
+/** @inline */
+export function deleteItem(item: i32): void {
+  returnRecord(Table.FreeItems, item);
+}
+
+/** @inline */
+export function bucketOf(hash: i32): i32 {
+  return get(table, Table.Buckets) + ((hash & get(table, Table.BucketMask)) << 2);
+}
+
+/** A flow with no items yet. @inline */
+export function newFlow(hash: i32): i32 {
+  const flow = takeRecord(Table.FreeFlows, Flow.Size);
+  const bucket = bucketOf(hash);
+  set(flow, Flow.Next, load<i32>(bucket));
+  set(flow, Flow.Hash, hash);
+  set(flow, Flow.Count, 0);
+  store<i32>(bucket, flow);
+  add(table, Table.Flows, 1);
+  return flow;
+}
+
+/** @inline */
+export function deleteFlow(flow: i32): void {
+  let pointer = bucketOf(get(flow, Flow.Hash));
+  while (load<i32>(pointer) != flow) pointer = load<i32>(pointer) + Flow.Next;
+  store<i32>(pointer, get(flow, Flow.Next));
+  set(flow, Flow.Oldest, 0);
+  returnRecord(Table.FreeFlows, flow);
+  add(table, Table.Flows, -1);
+}
+
+/** @inline */
+export function waitingQueue(kind: Kind): i32 {
+  return table + Table.Waiting + kind * Link.Size;
+}
+
+/** The oldest item of a queue, or 0. @inline */
+export function firstIn(queue: i32): i32 {
+  const first = get(queue, Link.Next);
+  return first == queue ? 0 : first;
+}
+
+/** @inline */
+export function enqueue(queue: i32, item: i32): void {
+  const last = get(queue, Link.Previous);
+  set(item, Link.Next, queue);
+  set(item, Link.Previous, last);
+  set(last, Link.Next, item);
+  set(queue, Link.Previous, item);
+}
+
+/** @inline */
+export function unlink(item: i32): void {
+  const next = get(item, Link.Next);
+  const previous = get(item, Link.Previous);
+  set(previous, Link.Next, next);
+  set(next, Link.Previous, previous);
+}
+
+/** Takes an item out of the table, but leaves its packet alone. @inline */
+export function forget(item: i32): void {
+  unlink(item);
+  deleteItem(item);
+  add(table, Table.Items, -1);
+}
+
+/** Lets an item leave: at once or, in an ordered table, when its turn comes. @inline */
+export function settle(item: i32): void {
+  set(item, Item.Flow, 0);
+  if (get(table, Table.Ordered)) return;
+  unlink(item);
+  enqueue(table + Table.Exit, item);
+}
+
+/** Sets up zeroed memory that has its options. */
+export function initialize(address: i32): void {
+  use(address);
+  for (let queue = table + Table.Exit; queue < waitingQueue(Kind.Count); queue += Link.Size) {
+    set(queue, Link.Next, queue);
+    set(queue, Link.Previous, queue);
+  }
+  const bytes = (get(table, Table.BucketMask) + 1) << 2;
+  set(table, Table.Buckets, table + Table.Size);
+  set(table, Table.Twins, table + Table.Size + bytes);
+  set(table, Table.Unused, table + Table.Size + 2 * bytes);
+}

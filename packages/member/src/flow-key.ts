@@ -1,0 +1,1 @@
+export const enum FlowKey { Size = 40 }

@@ -1,0 +1,5 @@
+/**
+ * Crash reports. All of this package is experimental: import `@pkt/oops/experimental`.
+ * @packageDocumentation
+ */
+export {};

@@ -1,0 +1,61 @@
+import { Burst, type Mbuf, Mempool } from '@pkt/mbuf';
+import { ReorderBuffer } from '@pkt/reorder';
+import { check, clock, type Row, type Trial } from '../row.js';
+
+const BURSTS = 128;
+const PASSES = 100;
+
+/** The place in its burst of each packet. dpdk/reorder.c has the same. */
+function shuffled(burst: number, index: number): number {
+  return (index * 13 + burst * 7) % 32;
+}
+
+function insertAndDrain(): Trial {
+  const pool = new Mempool({ count: BURSTS * 32 });
+  const packets = Array.from({ length: pool.count }, () => pool.allocate() as Mbuf);
+  const bursts = Array.from({ length: BURSTS }, () => new Burst(32));
+  const buffer = new ReorderBuffer({ window: 1024, start: 0 });
+  const field = ReorderBuffer.sequenceField;
+  let first = 0;
+
+  function prepare(burst: Burst, number: number): void {
+    burst.clear();
+    for (let index = 0; index < 32; index++) {
+      const place = number * 32 + shuffled(number, index);
+      field.set(packets[place], first + place);
+      burst.push(packets[place]);
+    }
+  }
+
+  function reorderAll(): void {
+    for (const burst of bursts) {
+      check(buffer.insertBurst(burst) === 'stored', 'a packet was refused');
+      check(buffer.drain(burst) === 32, 'a packet was held back');
+    }
+  }
+
+  return {
+    run() {
+      let elapsed = 0;
+      for (let pass = 0; pass < PASSES; pass++, first += packets.length) {
+        bursts.forEach(prepare);
+        const start = clock();
+        reorderAll();
+        elapsed += clock() - start;
+        const ordered = packets.every((packet, at) => bursts[at >> 5].at(at % 32) === packet);
+        check(ordered, 'packets are out of order');
+      }
+      return { nsPerItem: elapsed / (PASSES * packets.length) };
+    },
+  };
+}
+
+export const rows: Row[] = [
+  {
+    id: 'reorder',
+    work: 'shuffled within 32, window 1024, packet',
+    dpdk: 'reorder',
+    target: 1,
+    ours: insertAndDrain,
+  },
+];

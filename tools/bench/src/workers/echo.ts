@@ -1,0 +1,2 @@
+/** Leaves every packet in the burst, to go back. */
+export default function echo(): void {}
