@@ -27,12 +27,12 @@ export default {
       ...shared,
       displayName: 'unit',
       testMatch: ['<rootDir>/{packages,tools}/*/test/**/*.test.ts'],
-      testPathIgnorePatterns: ['/node_modules/', '<rootDir>/tools/conformance/'],
+      testPathIgnorePatterns: ['/node_modules/', '<rootDir>/tools/(conformance|release)/'],
     },
-    {
+    ...['conformance', 'release'].map((name) => ({
       ...shared,
-      displayName: 'conformance',
-      testMatch: ['<rootDir>/tools/conformance/test/**/*.test.ts'],
-    },
+      displayName: name,
+      testMatch: [`<rootDir>/tools/${name}/test/**/*.test.ts`],
+    })),
   ],
 };

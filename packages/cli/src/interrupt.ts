@@ -5,6 +5,7 @@ export class Interrupt implements Disposable {
   /** The exit status that a shell gives the signal, once there has been one. */
   status: number | undefined;
   readonly #controller = new AbortController();
+  #firstAt = 0;
 
   constructor() {
     for (const name of Object.keys(SIGNALS)) process.on(name, this.#onSignal);
@@ -26,6 +27,4 @@ export class Interrupt implements Disposable {
     this.status ??= SIGNALS[name];
     this.#controller.abort();
   };
-
-  #firstAt = 0;
 }

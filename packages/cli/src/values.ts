@@ -65,3 +65,11 @@ export function choice<const T extends string>(...words: T[]): Parser<T> {
     return refuse(flag, words.join(' or '), typed, suggest(typed, words));
   };
 }
+
+export const regex: Parser<RegExp> = (typed, flag) => {
+  try {
+    return new RegExp(text(typed, flag));
+  } catch {
+    return refuse(flag, 'a regular expression, such as "^pkt\\." or ".*"', typed);
+  }
+};

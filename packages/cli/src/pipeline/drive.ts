@@ -79,7 +79,7 @@ export async function drive(
   stop.addEventListener('abort', onStop);
 
   try {
-    for (let pass = 1, flushAt = Infinity; giveUpAt === Infinity || now() < giveUpAt; pass++) {
+    for (let passes = 0, flushAt = Infinity; giveUpAt === Infinity || now() < giveUpAt;) {
       const ended = source.ended || giveUpAt !== Infinity;
       const hungry = !ended && input.length === 0;
       const count = hungry ? source.poll(input) : 0;
@@ -95,7 +95,7 @@ export async function drive(
         if (sent !== undefined) await sent;
       }
       if (moved || count > 0) {
-        if (pass % PASSES_PER_TURN === 0) await new Promise(setImmediate);
+        if (++passes % PASSES_PER_TURN === 0) await new Promise(setImmediate);
         continue;
       }
 

@@ -1,9 +1,6 @@
 import { Burst } from '@pkt/mbuf';
 import { Tracepoint } from '@pkt/trace/point';
-import type { Counts, Stage } from './stage.js';
-
-/** Large enough to make light of each stage's calls, small enough to stay in the CPU's cache. */
-export const BURST_SIZE = 256;
+import { BURST_SIZE, type Counts, type Stage } from './stage.js';
 
 const FIELDS = [
   ['taken', 'u32'],
@@ -25,7 +22,9 @@ export class Pipeline {
   constructor(stages: readonly Stage[]) {
     this.stages = stages;
     this.#bursts = Array.from({ length: stages.length + 1 }, () => new Burst(BURST_SIZE));
-    this.#points = stages.map(({ name }) => new Tracepoint({ name: `pkt.${name}`, fields: FIELDS }));
+    this.#points = stages.map(
+      ({ name }) => new Tracepoint({ name: `pkt.${name}`, fields: FIELDS }),
+    );
     this.#taken = new Float64Array(stages.length);
     this.#given = new Float64Array(stages.length);
     this.input = this.#bursts[0];
@@ -34,7 +33,10 @@ export class Pipeline {
 
   /** Packets in it. */
   get length(): number {
-    return [...this.#bursts, ...this.stages].reduce((sum, { length }) => sum + length, 0);
+    let length = 0;
+    for (const burst of this.#bursts) length += burst.length;
+    for (const stage of this.stages) length += stage.length;
+    return length;
   }
 
   /** Each stage's counts, by its name. */

@@ -4,8 +4,7 @@ import { Burst, PktError } from '@pkt/mbuf';
 import { hashFlows } from '@pkt/net';
 import { ReorderBuffer } from '@pkt/reorder';
 import { countOf, formatCount } from '../terminal.js';
-import { BURST_SIZE } from './pipeline.js';
-import type { Stage } from './stage.js';
+import { BURST_SIZE, type Stage } from './stage.js';
 
 /** The most packets between the distributor's input and the reorder buffer's output. */
 const WINDOW = 1024;
@@ -36,7 +35,8 @@ export async function workerStage(settings: WorkerSettings): Promise<Stage> {
     workerOptions: { stdout: true },
     signal,
   });
-  for (const { stdout } of group.threads) stdout.on('data', (text: Buffer) => settings.console.write(text));
+  for (const { stdout } of group.threads)
+    stdout.on('data', (text: Buffer) => settings.console.write(text));
   const { distributor } = group;
   const numbered = new Burst(BURST_SIZE);
   const returned = new Burst(BURST_SIZE);
@@ -48,14 +48,17 @@ export async function workerStage(settings: WorkerSettings): Promise<Stage> {
     },
     get stats() {
       const { dropped, added, lost, workers } = distributor.stats;
-      const processed = Object.fromEntries(workers.map((worker, index) => [index, worker.processed]));
+      const processed = Object.fromEntries(
+        workers.map((worker, index) => [index, worker.processed]),
+      );
       return { dropped, added, lost, processed };
     },
     step(input, output) {
       // Collecting all before draining keeps a packet together with those that a worker added to it.
       while (distributor.collect(returned) > 0) {
         const result = order.insertBurst(returned);
-        if (result !== 'stored') throw new PktError('EPROTO', `a worker returned a ${result} packet`);
+        if (result !== 'stored')
+          throw new PktError('EPROTO', `a worker returned a ${result} packet`);
       }
       order.drain(output);
       if (numbered.length === 0 && input.moveTo(numbered, WINDOW - order.outstanding) > 0) {

@@ -1,0 +1,24 @@
+import { defineCommand } from '../command.js';
+import { convert } from '../convert.js';
+import { OBSERVE_FLAGS, STAGE_FLAGS } from '../pipeline/flags.js';
+
+const DEFAULT_MTU = 1500;
+const { mtu, 'fix-checksums': fixChecksums } = STAGE_FLAGS;
+
+export default defineCommand({
+  operands: ['IN', 'OUT'],
+  description:
+    'Cuts large TCP packets into segments and large UDP datagrams into fragments, in tunnels too,\n' +
+    'so that a capture can be replayed. "-" is standard input or output.',
+  flags: {
+    mtu: { ...mtu, help: `${mtu.help} (default ${DEFAULT_MTU})` },
+    'fix-checksums': fixChecksums,
+    ...OBSERVE_FLAGS,
+  },
+  examples: [
+    ['pkt gso in.pcap out.pcap --fix-checksums', "Make an offloading host's capture replayable"],
+    ['pkt gso in.pcap - --mtu 1280 | tshark -r -', 'Cut smaller, into a pipe'],
+  ],
+  run: ([input, output], values) =>
+    convert(input, output, { ...values, mtu: values.mtu ?? DEFAULT_MTU }),
+});
