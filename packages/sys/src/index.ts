@@ -14,6 +14,7 @@ export {
 } from './file.js';
 export { IoVector, type IoVectorOptions } from './io-vector.js';
 export { Mapping, type MappingOptions } from './mapping.js';
+export { inNamespaceOf, interfaceIoctl } from './network.js';
 export { mapFileAt } from './overlay.js';
 export { poll, type PollOptions, type PollRequest, pollSync } from './poll.js';
 export { UnixSocket, type UnixSocketOptions } from './socket.js';

@@ -28,6 +28,7 @@ interface Calls {
   readv(fd: number, pieces: Pointer, count: number): number;
   recv(fd: number, bytes: Pointer, length: number, flags: number): number;
   send(fd: number, bytes: Pointer, length: number, flags: number): number;
+  setns(fd: number, kind: number): number;
   setsockopt(fd: number, level: number, name: number, value: Pointer, length: number): number;
   socket(family: number, type: number, protocol: number): number;
   writev(fd: number, pieces: Pointer, count: number): number;
@@ -55,13 +56,14 @@ const PROTOTYPES: Record<keyof Calls, string> = {
   readv: 'long readv(int, void *, int)',
   recv: 'long recv(int, void *, size_t, int)',
   send: 'long send(int, void *, size_t, int)',
+  setns: 'int setns(int, int)',
   setsockopt: 'int setsockopt(int, int, int, void *, unsigned int)',
   socket: 'int socket(int, int, int)',
   writev: 'long writev(int, void *, int)',
 };
 
 const NAMES = Object.keys(PROTOTYPES) as (keyof Calls)[];
-const LINUX_ONLY = /^(accept4|dup3|epoll_.*|posix_fallocate)$/;
+const LINUX_ONLY = /^(accept4|dup3|epoll_.*|posix_fallocate|setns)$/;
 
 export const isLinux: boolean = process.platform === 'linux';
 export const LINUX_CLOEXEC = 0x8_0000;

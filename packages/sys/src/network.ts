@@ -1,0 +1,70 @@
+// Requests about network interfaces.
+import { fstatSync } from 'node:fs';
+import { checkBytes, checkInteger, invalid } from '@pkt/mbuf/internal';
+import { Descriptor, fdOf } from './descriptor.js';
+import { checked, lastErrorCode, systemError } from './errors.js';
+import { isLinux, libc, LINUX_CLOEXEC } from './libc.js';
+
+const AF_UNIX = 1;
+const SOCK_DGRAM = 2;
+const IFREQ_BYTES = 40;
+const TUNGETDEVNETNS = 0x54e3;
+const CLONE_NEWNET = 0x4000_0000;
+
+/**
+ * Makes a request about a network interface, such as `SIOCGIFMTU`.
+ * @param argument - A `struct ifreq` of 40 bytes, which starts with the interface's name.
+ * @public
+ */
+export function interfaceIoctl(request: number, argument: Uint8Array): void {
+  checkInteger('request', request, 0, 0xffff_ffff);
+  if (checkBytes('argument', argument).length < IFREQ_BYTES) {
+    throw invalid("the argument's length", `at least ${IFREQ_BYTES}`, argument.length);
+  }
+  const action = `make the request 0x${request.toString(16)} of an interface`;
+  const kind = SOCK_DGRAM | (isLinux ? LINUX_CLOEXEC : 0);
+  const socket = checked(libc.socket(AF_UNIX, kind, 0), action);
+  try {
+    checked(libc.ioctl(socket, request, 'void *', argument), action);
+  } finally {
+    libc.close(socket);
+  }
+}
+
+function inNamespace<T>(target: number, action: () => T): T {
+  const home = Descriptor.open('/proc/thread-self/ns/net', 0);
+  try {
+    if (fstatSync(home.fd).ino === fstatSync(target).ino) return action();
+    // Going nowhere first proves that the thread is allowed to come back.
+    checked(libc.setns(home.fd, CLONE_NEWNET), 'change network namespace');
+    checked(libc.setns(target, CLONE_NEWNET), 'change network namespace');
+    try {
+      return action();
+    } finally {
+      checked(libc.setns(home.fd, CLONE_NEWNET), 'return to the network namespace');
+    }
+  } finally {
+    home.close();
+  }
+}
+
+/**
+ * Calls `action` with this thread in the network namespace that a TUN or TAP device is in now, which
+ * may not be where it was opened. Without `CAP_NET_ADMIN` there is no telling, and the thread stays
+ * where it is. Linux only.
+ * @throws `EPERM` if the device has been moved and the process lacks `CAP_SYS_ADMIN`.
+ * @public
+ */
+export function inNamespaceOf<T>(device: Descriptor, action: () => T): T {
+  const target = libc.ioctl(fdOf(device), TUNGETDEVNETNS, 'void *', 0);
+  if (target < 0) {
+    // Linux before 5.2 doesn't know the request.
+    if (['EPERM', 'EINVAL'].includes(lastErrorCode())) return action();
+    throw systemError("find a device's network namespace");
+  }
+  try {
+    return inNamespace(target, action);
+  } finally {
+    libc.close(target);
+  }
+}

@@ -1,0 +1,306 @@
+import { clearInterval, setImmediate, setInterval } from 'node:timers';
+import {
+  type Burst,
+  type Mbuf,
+  type Mempool,
+  now,
+  PktError,
+  type Port,
+  type PortCounters,
+  type PortStats,
+} from '@pkt/mbuf';
+import {
+  burstHandle,
+  checkBoolean,
+  checkChoice,
+  checkDuration,
+  checkInteger,
+  checkOptions,
+  invalid,
+  show,
+} from '@pkt/mbuf/internal';
+import { poll, type PollRequest, pollSync } from '@pkt/sys';
+import { checkDeviceName, Device } from './device.js';
+import { segmentsPerRead } from './frames.js';
+import { listOffloads, type Offload } from './offloads.js';
+import { Queue } from './queue.js';
+import { VirtioCodec } from './virtio.js';
+
+const REFRESH_MS = 1000;
+/** Nothing signals that a pool has segments again, so a wait looks this often. */
+const POOL_RETRY = 1e6;
+/** A `receive` that never has to wait gives timers and signals a turn after this many calls. */
+const RECEIVES_PER_TURN = 32;
+
+/**
+ * How to open a {@link Tap}.
+ * @public
+ */
+export interface TapOptions {
+  /** Where received packets come from. The port keeps 64 KiB of it ready for the next frame. */
+  pool: Mempool;
+  /** The interface, which is created if need be. A final `%d` picks a free number. Default `pkt%d`. */
+  name?: string;
+  /** `tap`, the default, carries Ethernet frames, and `tun` IP packets. */
+  type?: 'tap' | 'tun';
+  /** What to use in both directions. Default true, for all that the kernel has. */
+  offloads?: boolean | readonly Offload[];
+  /** Makes this one queue of several: open the same name again, in any thread, for each. */
+  multiQueue?: boolean;
+  /** Sets the interface's MTU. */
+  mtu?: number;
+  /** Brings the link up. Default true, but false for a device that `ip tuntap` made. */
+  up?: boolean;
+}
+
+/**
+ * Whether a {@link Tap} can carry packets, or why not.
+ *
+ * - `down`: the link is down. Nothing arrives, and what is sent is dropped and counted.
+ * - `pool-empty`: the last receive had no segments to read into. Packets wait in the kernel.
+ * - `deleted`, `closed`: nothing more will arrive.
+ * @public
+ */
+export type TapStatus = 'up' | 'down' | 'pool-empty' | 'deleted' | 'closed';
+
+/**
+ * How long a {@link Tap} waits.
+ * @public
+ */
+export interface TapWaitOptions {
+  /** Nanoseconds to wait at most, rounded up to a millisecond. Default `Infinity`. */
+  timeout?: number;
+}
+
+function deadlineOf({ timeout = Infinity }: TapWaitOptions): number {
+  return checkDuration('timeout', timeout) === Infinity ? timeout : now() + timeout;
+}
+
+function timeLeft(deadline: number): number {
+  return deadline === Infinity ? deadline : Math.max(0, deadline - now());
+}
+
+/**
+ * A port over a Linux TUN or TAP device. It belongs to the thread that opened it.
+ * @public
+ */
+export class Tap implements Port {
+  /** The interface's name when it was opened. */
+  readonly name: string;
+  /** Whether it carries Ethernet frames or IP packets. */
+  readonly type: 'tap' | 'tun';
+  /** The offloads that were agreed with the kernel. */
+  readonly offloads: readonly Offload[];
+  /** Its entry in the heap. Received packets have its `id` as their `port`. */
+  readonly counters: PortCounters;
+  readonly #device: Device;
+  readonly #codec: VirtioCodec;
+  readonly #queue: Queue;
+  readonly #timer: NodeJS.Timeout;
+  readonly #readable: PollRequest & { tap: Tap };
+  readonly #writable: PollRequest[];
+  #receives = 0;
+
+  /**
+   * Opens a device. One that this creates goes away when its last queue is closed.
+   * @throws `EPERM` without `CAP_NET_ADMIN`, `ENOENT` without /dev/net/tun, `EBUSY` if the device is
+   * in use, `EINVAL` if the name is another kind of interface's.
+   */
+  constructor(options: TapOptions) {
+    checkOptions('Tap', options, ['pool', 'name', 'type', 'offloads', 'multiQueue', 'mtu', 'up']);
+    const { pool, name = 'pkt%d', type = 'tap', multiQueue = false, mtu, up } = options;
+    const wanted = listOffloads(options.offloads);
+    segmentsPerRead(pool);
+    if (mtu !== undefined) checkInteger('mtu', mtu, 68, 65535);
+    if (up !== undefined) checkBoolean('up', up);
+    this.type = checkChoice('type', type, ['tap', 'tun']);
+    const device = new Device(checkDeviceName(name), type, checkBoolean('multiQueue', multiQueue));
+    try {
+      this.#codec = new VirtioCodec({ offloads: device.negotiate(wanted) });
+      if (mtu !== undefined) device.setMtu(mtu);
+      if (up ?? !device.persistent) device.bringUp();
+      this.#queue = new Queue(device, type, pool, this.#codec);
+    } catch (error) {
+      device.close();
+      throw error;
+    }
+    this.#device = device;
+    this.name = device.name;
+    this.offloads = this.#codec.offloads;
+    this.counters = this.#queue.counters;
+    this.#readable = { descriptor: device.descriptor, event: 'read', tap: this };
+    this.#writable = [{ descriptor: device.descriptor, event: 'write' }];
+    this.#timer = setInterval(() => this.#queue.refresh(), REFRESH_MS).unref();
+  }
+
+  /**
+   * Waits until receiving is worth trying on any of some ports: a packet is there and the pool has
+   * room for it, or the port has ended. Aborting rejects with the signal's reason.
+   * @returns Those ports: none if the time ran out.
+   */
+  static async waitForPackets(
+    taps: readonly Tap[],
+    options: TapWaitOptions & { signal?: AbortSignal } = {},
+  ): Promise<Tap[]> {
+    checkOptions('Tap.waitForPackets', options, ['timeout', 'signal']);
+    const { signal } = options;
+    signal?.throwIfAborted();
+    for (const deadline = deadlineOf(options); ; ) {
+      const { ended, requests, timeout } = Tap.#plan(taps, deadline);
+      if (ended.length > 0) return ended;
+      const ready = await poll(requests, { timeout, signal });
+      if (ready.length > 0 || timeLeft(deadline) === 0) return ready.map(({ tap }) => tap);
+    }
+  }
+
+  /** Like `waitForPackets`, but blocks the thread. */
+  static waitForPacketsSync(taps: readonly Tap[], options: TapWaitOptions = {}): Tap[] {
+    checkOptions('Tap.waitForPacketsSync', options, ['timeout']);
+    for (const deadline = deadlineOf(options); ; ) {
+      const { ended, requests, timeout } = Tap.#plan(taps, deadline);
+      if (ended.length > 0) return ended;
+      const ready = pollSync(requests, { timeout });
+      if (ready.length > 0 || timeLeft(deadline) === 0) return ready.map(({ tap }) => tap);
+    }
+  }
+
+  static #plan(
+    taps: readonly Tap[],
+    deadline: number,
+  ): { ended: Tap[]; requests: (PollRequest & { tap: Tap })[]; timeout: number } {
+    const valid = Array.isArray(taps) && taps.length > 0 && taps.every((tap) => tap instanceof Tap);
+    if (!valid) throw invalid('taps', 'an array of one Tap or more', taps);
+    const ended = [];
+    const requests = [];
+    let timeout = timeLeft(deadline);
+    for (const tap of taps) {
+      if (tap.ended) ended.push(tap);
+      else if (tap.#queue.refill()) requests.push(tap.#readable);
+      else timeout = Math.min(timeout, POOL_RETRY);
+    }
+    return { ended, requests, timeout };
+  }
+
+  /** Whether it is closed, or has found its device deleted. It makes no system call. */
+  get ended(): boolean {
+    return this.#closed || this.#queue.deleted;
+  }
+
+  /** Whether it can carry packets now. It asks the kernel, so don't read it for each burst. */
+  get status(): TapStatus {
+    if (this.#closed) return 'closed';
+    this.#queue.refresh();
+    if (this.#queue.deleted) return 'deleted';
+    if (!this.counters.linkUp) return 'down';
+    return this.#queue.starved ? 'pool-empty' : 'up';
+  }
+
+  /** Its counts, with the kernel's drops up to now as `rxMissed`. */
+  get stats(): PortStats {
+    if (!this.#closed) this.#queue.refresh();
+    return this.counters.stats;
+  }
+
+  /**
+   * Whether the device can take a packet whole. If not, cut it with `@pkt/gso` first: `transmit`
+   * would drop it. {@link VirtioCodec.accepts} has the rules.
+   */
+  accepts(packet: Mbuf): boolean {
+    return this.#codec.accepts(this.#queue.adopt(packet));
+  }
+
+  /**
+   * Adds the packets that are waiting to a burst, without waiting. They are then yours.
+   * @param count - The most to add. Default: all that fit.
+   * @returns How many were added.
+   */
+  tryReceive(burst: Burst, count: number = Infinity): number {
+    burstHandle(burst);
+    if (count !== Infinity) checkInteger('count', count, 0, 2 ** 31 - 1);
+    return this.#closed ? 0 : this.#queue.receive(burst, Math.min(count, burst.room));
+  }
+
+  /**
+   * Waits for packets, and for segments if the pool is empty, and adds them to a burst, which must
+   * have room. They are then yours. Aborting rejects with the signal's reason.
+   * @returns How many were added: 0 if the port has ended or the time ran out.
+   */
+  async receive(
+    burst: Burst,
+    options: TapWaitOptions & { signal?: AbortSignal } = {},
+  ): Promise<number> {
+    checkOptions('receive', options, ['timeout', 'signal']);
+    const { signal } = options;
+    const deadline = deadlineOf(options);
+    if (++this.#receives % RECEIVES_PER_TURN === 0) await new Promise((go) => setImmediate(go));
+    signal?.throwIfAborted();
+    for (;;) {
+      const count = this.#receiveSome(burst);
+      const timeout = timeLeft(deadline);
+      if (count > 0 || this.ended || timeout === 0) return count;
+      await Tap.waitForPackets([this], { timeout, signal });
+    }
+  }
+
+  /** Like `receive`, but blocks the thread. */
+  receiveSync(burst: Burst, options: TapWaitOptions = {}): number {
+    checkOptions('receiveSync', options, ['timeout']);
+    for (const deadline = deadlineOf(options); ; ) {
+      const count = this.#receiveSome(burst);
+      const timeout = timeLeft(deadline);
+      if (count > 0 || this.ended || timeout === 0) return count;
+      Tap.waitForPacketsSync([this], { timeout });
+    }
+  }
+
+  /**
+   * Takes packets from the front of a burst, sends them and frees them, without waiting. One that
+   * can't be sent is freed and counted by reason. Those that the device has no room for stay.
+   * @returns How many were sent.
+   * @throws `EBADF` if the port is closed.
+   */
+  tryTransmit(burst: Burst): number {
+    burstHandle(burst);
+    if (this.#closed) throw new PktError('EBADF', `the port ${show(this.name)} is closed`);
+    return this.#queue.transmit(burst);
+  }
+
+  /** Like `tryTransmit`, but waits for room until the burst is empty. */
+  async transmit(burst: Burst): Promise<number> {
+    let sent = this.tryTransmit(burst);
+    for (; burst.length > 0; sent += this.tryTransmit(burst)) await poll(this.#writable);
+    return sent;
+  }
+
+  /** Like `transmit`, but blocks the thread. */
+  transmitSync(burst: Burst): number {
+    let sent = this.tryTransmit(burst);
+    for (; burst.length > 0; sent += this.tryTransmit(burst)) pollSync(this.#writable);
+    return sent;
+  }
+
+  /** Closes the port at once, which ends any wait on it. Closing again does nothing. */
+  close(): Promise<void> {
+    this[Symbol.dispose]();
+    return Promise.resolve();
+  }
+
+  /** Closes it at the end of a `using` block. */
+  [Symbol.dispose](): void {
+    if (this.#closed) return;
+    clearInterval(this.#timer);
+    this.#queue.close();
+    this.#device.close();
+  }
+
+  get #closed(): boolean {
+    return this.#device.descriptor.closed;
+  }
+
+  #receiveSome(burst: Burst): number {
+    if (burst?.room === 0 && !this.ended) {
+      throw new PktError('EINVAL', 'the burst is full; free or pass on its packets first');
+    }
+    return this.tryReceive(burst);
+  }
+}
