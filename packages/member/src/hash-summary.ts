@@ -109,6 +109,11 @@ export class HashSummary extends SetSummary {
     return new HashSummary(HeapObject.lookup(KIND, name));
   }
 
+  /** Every table that is open, oldest first. */
+  static list(): HashSummary[] {
+    return HeapObject.list(KIND).map((object) => new HashSummary(object));
+  }
+
   /**
    * Makes a table from what `save` gave.
    * @throws `EBADMSG` if the bytes are damaged, `EPROTO` if their format is newer.
@@ -169,7 +174,8 @@ export class HashSummary extends SetSummary {
   reset(): void {
     const table = this.object.address;
     bodyAt(table, bodyBytes(this)).fill(0);
-    for (const field of [Table.Length, Table.Clock, Table.EvictedSet]) i32[(table + field) >> 2] = 0;
+    for (const field of [Table.Length, Table.Clock, Table.EvictedSet])
+      i32[(table + field) >> 2] = 0;
     for (const field of [Table.Refusals, Table.Evictions]) f64[(table + field) >> 3] = 0;
   }
 

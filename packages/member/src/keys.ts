@@ -1,7 +1,7 @@
 // Getting keys into the heap, where the kernel can hash them.
 import { type Burst, PktError } from '@pkt/mbuf';
-import { burstHandle, checkInteger, invalid, views } from '@pkt/mbuf/internal';
-import { FlowKey } from './flow-key.js';
+import { burstHandle, checkInteger, invalid, notLiveError, views } from '@pkt/mbuf/internal';
+import { FLOW_KEY_SIZE } from '@pkt/net';
 import { kernel, scratch } from './kernel.js';
 import { Max, Scratch } from './layout.js';
 
@@ -98,8 +98,12 @@ export class KeyStager {
     }
     if (isList(keys)) return keys.length;
     if (!isBurst(keys)) throw invalid('keys', 'a Burst, an array or a Uint8Array', keys);
-    if (length === 0 || length === FlowKey.Size) return keys.length;
-    throw invalid('keyLength', `${FlowKey.Size} or left out, for the flow keys of a Burst`, length);
+    if (length === 0 || length === FLOW_KEY_SIZE) return keys.length;
+    throw invalid(
+      'keyLength',
+      `${FLOW_KEY_SIZE} or left out, for the flow keys of a Burst`,
+      length,
+    );
   }
 
   /** Checks each key of an array, so that a call that writes can refuse before it starts. */
@@ -125,8 +129,10 @@ export class KeyStager {
         this.batchKeyLength = this.#write(keys[first + index], KEYS + index * length);
       }
     } else {
-      this.batchKeyLength = FlowKey.Size;
-      return stageFlows(burstHandle(keys), first, Math.min(total - first, Max.BatchKeys));
+      this.batchKeyLength = FLOW_KEY_SIZE;
+      const flows = stageFlows(burstHandle(keys), first, Math.min(total - first, Max.BatchKeys));
+      if (flows < 0) throw notLiveError(-flows);
+      return flows;
     }
     return count;
   }

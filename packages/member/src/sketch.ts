@@ -79,6 +79,11 @@ export class Sketch extends Summary {
     return new Sketch(HeapObject.lookup(SKETCH_KIND, name));
   }
 
+  /** Every sketch that is open, oldest first. */
+  static list(): Sketch[] {
+    return HeapObject.list(SKETCH_KIND).map((object) => new Sketch(object));
+  }
+
   /**
    * Makes a sketch from what `save` gave.
    * @throws `EBADMSG` if the bytes are damaged, `EPROTO` if their format is newer.

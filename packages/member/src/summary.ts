@@ -1,5 +1,12 @@
 import { PktError } from '@pkt/mbuf';
-import { checkInteger, checkOptions, type HeapObject, invalid, show, views } from '@pkt/mbuf/internal';
+import {
+  checkInteger,
+  checkOptions,
+  type HeapObject,
+  invalid,
+  show,
+  views,
+} from '@pkt/mbuf/internal';
 import { kernel } from './kernel.js';
 import { KeyStager } from './keys.js';
 import { Header, type Kind, Max } from './layout.js';

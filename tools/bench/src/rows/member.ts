@@ -122,7 +122,11 @@ function sketch(): Trial {
 }
 
 /** The npm filters have no set ids, so they are asked only whether a key is there. */
-function peerLookup(count: number, add: (key: string) => void, has: (key: string) => boolean): Trial {
+function peerLookup(
+  count: number,
+  add: (key: string) => void,
+  has: (key: string) => boolean,
+): Trial {
   const keys = asStrings(makeKeys(), count);
   for (const key of keys) add(key);
   return {

@@ -1,1 +1,0 @@
-export const enum FlowKey { Size = 40 }
