@@ -115,7 +115,7 @@ export function readSet(region: Region, set: number, size: number): bigint[] {
   const guard = set + Cell.Guard;
   for (let tries = 0; ; tries++) {
     // A writer that never pauses would spoil every try, so in the end the reader holds it up.
-    const locks = tries >= UNLOCKED_READS;
+    const locks = tries >= UNLOCKED_READS && region.present;
     const state = locks ? acquire(region, guard, size) : Atomics.load(region.i32, guard >> 2);
     const values = readCells(region, set, size, state);
     if (locks ? release(region, guard, state) : Atomics.load(region.i32, guard >> 2) === state) {

@@ -155,12 +155,14 @@ function percentileAt(base: number, percent: number): number {
  */
 export class Latency {
   readonly #object: HeapObject;
-  /** Where a packet's metadata has the time of its stamp, or 0 for none. */
-  readonly #stamp: number = new DynamicField({ name: '@pkt/metrics stamp', type: 'f64' }).offset;
+  /** Where a packet's metadata has the time of its stamp. */
+  readonly #time: number = new DynamicField({ name: '@pkt/metrics time', type: 'f64' }).offset;
+  /** Where it has the address of the meter that stamped it, or 0. */
+  readonly #meter: number = new DynamicField({ name: '@pkt/metrics meter', type: 'i32' }).offset;
 
   /**
-   * Starts with no samples. The first one made claims 8 bytes of dynamic field for all.
-   * @throws `EEXIST` if the name is taken, `ENOSPC` if packets have no room for the field.
+   * Starts with no samples. The first one made claims 12 bytes of dynamic fields for all.
+   * @throws `EEXIST` if the name is taken, `ENOSPC` if packets have no room for the fields.
    */
   constructor(options?: LatencyOptions);
   /** @internal */
@@ -175,6 +177,11 @@ export class Latency {
    */
   static lookup(name: string): Latency {
     return new Latency(HeapObject.lookup(KIND, name));
+  }
+
+  /** All that are open, oldest first. */
+  static list(): Latency[] {
+    return HeapObject.list(KIND).map((object) => new Latency(object));
   }
 
   /** The name by which other threads find it. */
@@ -203,34 +210,37 @@ export class Latency {
    * @returns Whether it stamped one.
    */
   stamp(burst: Burst, now: number = clock()): boolean {
-    const base = this.#object.address >> 3;
+    const { address } = this.#object;
+    const base = address >> 3;
     const first = (burstHandle(burst) + List.Items) >> 2;
     if (!isDue(base, checkTime(now))) return false;
     for (let item = first, end = first + burst.length; item < end; item++) {
-      const stamp = (i32[item] + this.#stamp) >> 3;
-      if (f64[stamp] !== 0) continue;
+      const packet = i32[item];
+      if (i32[(packet + this.#meter) >> 2] !== 0) continue;
       if (!claimStamp(base, now)) return false;
-      f64[stamp] = now === 0 ? -Number.MIN_VALUE : now;
+      i32[(packet + this.#meter) >> 2] = address;
+      f64[(packet + this.#time) >> 3] = now;
       return true;
     }
     return false;
   }
 
   /**
-   * Takes a sample from each stamped packet, and removes its stamp. Packets stay in the burst.
+   * Takes a sample from each packet that it stamped, and removes the stamp. Packets stay in the burst.
    * @param now - The time in nanoseconds. Default: the clock's, which is read only for a stamp.
    * @returns How many stamps it found.
    */
   measure(burst: Burst, now?: number): number {
-    const base = this.#object.address >> 3;
+    const { address } = this.#object;
+    const base = address >> 3;
     const first = (burstHandle(burst) + List.Items) >> 2;
     if (now !== undefined) checkTime(now);
     let found = 0;
     for (let item = first, end = first + burst.length; item < end; item++) {
-      const stamp = (i32[item] + this.#stamp) >> 3;
-      if (f64[stamp] === 0) continue;
-      record(base, (now ??= clock()) - f64[stamp]);
-      f64[stamp] = 0;
+      const packet = i32[item];
+      if (i32[(packet + this.#meter) >> 2] !== address) continue;
+      record(base, (now ??= clock()) - f64[(packet + this.#time) >> 3]);
+      i32[(packet + this.#meter) >> 2] = 0;
       found++;
     }
     return found;

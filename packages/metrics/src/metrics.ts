@@ -14,7 +14,7 @@ import {
   type MetricInfo,
   type MetricSample,
 } from './definition.js';
-import { addSet, listSets, removeSet } from './directory.js';
+import { addSet, listSets, type MetricSet, removeSet } from './directory.js';
 import { acquire, isUsed, readSet, release, writeSet } from './guard.js';
 import { Cell, Entry, Key } from './layout.js';
 import { bytesFor, checkShape, damaged, format, Region } from './region.js';
@@ -112,6 +112,11 @@ export class Metrics {
     return new Metrics(HeapObject.lookup(KIND, name));
   }
 
+  /** All open tables in the heap, oldest first. */
+  static list(): Metrics[] {
+    return HeapObject.list(KIND).map((object) => new Metrics(object));
+  }
+
   /** The most metrics that it holds. */
   get capacity(): number {
     return this.#region.capacity;
@@ -124,7 +129,7 @@ export class Metrics {
 
   /** Metrics that are registered. */
   get length(): number {
-    return this.list().length;
+    return this.definitions().length;
   }
 
   /** Registers a metric, as a set of one, and returns its key. */
@@ -183,16 +188,16 @@ export class Metrics {
   }
 
   /** All registered metrics. */
-  list(): MetricInfo[] {
-    return listSets(this.#open()).flatMap(({ members }) => members);
+  definitions(): MetricInfo[] {
+    return this.#fromSets(({ members }) => members);
   }
 
   /** All of a port's values or, without a port, all global ones, by name. */
   values(port?: number): Record<string, bigint> {
-    const region = this.#open();
+    const region = this.#region;
     const row = this.#rowOf(port);
     return Object.fromEntries(
-      listSets(region).flatMap(({ first, members }) => {
+      this.#fromSets(({ first, members }) => {
         const values = readSet(region, region.cell(row, first), members.length);
         return members.map(({ name }, index) => [name, values[index]]);
       }),
@@ -204,9 +209,9 @@ export class Metrics {
    * global zeros if that is nowhere.
    */
   samples(): MetricSample[] {
-    const region = this.#open();
+    const region = this.#region;
     const rows = Array.from({ length: region.ports + 1 }, (_, row) => row);
-    return listSets(region).flatMap(({ first, members }) => {
+    return this.#fromSets(({ first, members }) => {
       const used = rows.filter((row) => isUsed(region, region.cell(row, first)));
       return (used.length > 0 ? used : [0]).flatMap((row) => {
         const values = readSet(region, region.cell(row, first), members.length);
@@ -217,7 +222,7 @@ export class Metrics {
   }
 
   /**
-   * Frees a table in the heap for all threads, none of which may be using it. The caller's memory
+   * Frees a table in the heap for all threads, none of which may be writing to it. The caller's memory
    * is left as it is. Closing again does nothing.
    */
   close(): void {
@@ -234,6 +239,15 @@ export class Metrics {
     const gone = this.#object === undefined ? !this.#region.present : this.#object.closed;
     if (gone || this.#closed) throw this.#closedError();
     return this.#region;
+  }
+
+  #fromSets<T>(read: (set: MetricSet) => readonly T[]): T[] {
+    try {
+      return listSets(this.#open()).flatMap(read);
+    } finally {
+      // An exporter can't know when the owner closes a table, and must not report what came after.
+      this.#open();
+    }
   }
 
   #closedError(): PktError {

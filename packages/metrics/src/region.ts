@@ -104,7 +104,7 @@ export class Region implements Shape {
     this.#address = buffer === views.u8.buffer ? start : 0;
   }
 
-  /** False once the file that it was in has been unmapped, which leaves zeros or nothing. */
+  /** False once its memory has been unmapped or given to something else, which zeroes it. */
   get present(): boolean {
     return this.i32[Header.Version >> 2] === Format.Version;
   }

@@ -143,6 +143,11 @@ export class TelemetryClient {
     return this.#greeting.maxOutputLength;
   }
 
+  /** Whether it has been closed, by `close` or because the connection failed. */
+  get closed(): boolean {
+    return this.#closed;
+  }
+
   /**
    * Runs a command. Calls may overlap, and are answered in order.
    * @returns Its value, which is null if the server doesn't know the command.

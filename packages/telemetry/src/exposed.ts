@@ -51,7 +51,7 @@ export class Exposed {
   }
 
   #open(): Metrics[] {
-    return readOpen(this.#tables.values(), (table) => (table.list(), table));
+    return readOpen(this.#tables.values(), (table) => (table.definitions(), table));
   }
 
   /** The first change waits for an import, and later ones must not overtake it. */

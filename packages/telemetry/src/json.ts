@@ -17,6 +17,11 @@ export function tooLarge(limit: number): PktError {
   return new PktError('E2BIG', `the reply is too large: it has over ${limit} bytes; ${remedy}`);
 }
 
+/** JSON.stringify would round the digits of one above 2^53. */
+function is64BitInteger(value: unknown): value is number {
+  return Number.isInteger(value) && Math.abs(value as number) < 2 ** 64;
+}
+
 function isOmitted(value: unknown): boolean {
   return value === undefined || typeof value === 'function' || typeof value === 'symbol';
 }
@@ -64,7 +69,7 @@ export function encode(root: unknown, limit: number): string {
     const converts = typeof given === 'object' && !ArrayBuffer.isView(given);
     const value =
       converts && typeof convertible?.toJSON === 'function' ? convertible.toJSON() : given;
-    if (typeof value === 'bigint') put(String(value));
+    if (typeof value === 'bigint' || is64BitInteger(value)) put(String(BigInt(value)));
     else if (typeof value === 'string') putString(value);
     else if (typeof value !== 'object' || value === null) put(JSON.stringify(value) ?? 'null');
     else if (types.isMap(value)) putEntries(value, depth + 1);

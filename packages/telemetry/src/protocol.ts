@@ -7,6 +7,8 @@ export const enum Limit {
   RequestBytes = 1023,
   CommandLength = 55,
   HelpBytes = 255,
+  /** So many of the longest names still fit in the reply to `/`. */
+  Commands = 256,
   DefaultReplyBytes = 16384,
   /** Linux's default socket buffer takes one such message. */
   ReplyBytes = 131072,

@@ -62,17 +62,18 @@ export class Registry {
   }
 
   static create(name: string | undefined): Registry {
-    Registry.#sweep();
+    Registry.sweep();
     const own = (address: number): void => void (i32[(address + OWNER) >> 2] = threadId);
     return new Registry(HeapObject.create(KIND, name, Server.Size, own));
   }
 
   static lookup(name: string): Registry {
-    Registry.#sweep();
+    Registry.sweep();
     return new Registry(HeapObject.lookup(KIND, name));
   }
 
-  static #sweep(): void {
+  /** Closes the records of servers that ended with the thread that started them. */
+  static sweep(): void {
     readOpen(HeapObject.list(KIND), (object) => isOrphan(object) && new Registry(object).close());
   }
 
@@ -117,9 +118,14 @@ export class Registry {
   }
 
   add({ name, help, mailbox }: RegisteredCommand): void {
-    if (this.#liveCommands().some((command) => command.name === name)) {
+    const commands = this.#liveCommands();
+    if (commands.some((command) => command.name === name)) {
       const remedy = 'unregister it or choose another name';
       throw new PktError('EEXIST', `the command ${show(name)} exists; ${remedy}`);
+    }
+    if (commands.length >= Limit.Commands) {
+      const remedy = 'unregister some, or let one take a parameter';
+      throw new PktError('ENOSPC', `the server has ${Limit.Commands} commands; ${remedy}`);
     }
     HeapObject.create(this.#commandKind(), name, Command.Size, (address) => {
       i32[(address + OWNER) >> 2] = threadId;

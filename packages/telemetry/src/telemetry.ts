@@ -128,7 +128,7 @@ export class Telemetry {
    * Adds a command, whose handler runs on this thread's event loop. It lasts as long as the thread.
    * @param command - Such as `/app/flows`: up to 55 letters, digits, `_` and `/`.
    * @param help - What `/help` says of it, in up to 255 bytes.
-   * @throws `EEXIST` if any thread has registered it, or it is built in.
+   * @throws `EEXIST` if any thread has registered it, or it is built in, `ENOSPC` past 256.
    */
   register(command: string, help: string, handler: TelemetryHandler): void {
     checkCommand(command, help, handler);
@@ -143,8 +143,8 @@ export class Telemetry {
   }
 
   /**
-   * Shows a table of metrics under `/metrics/values` and to Prometheus, until it is closed. The
-   * server's thread reads it directly, however busy this one is.
+   * Shows a table of metrics under `/metrics/values` and to Prometheus, until its memory is freed
+   * or unmapped. The server's thread reads it directly, however busy this one is.
    * @throws `EINVAL` if it is in memory that threads can't share.
    */
   async expose(metrics: ExposableMetrics): Promise<void> {
@@ -172,6 +172,7 @@ export class Telemetry {
   }
 
   async #stop(): Promise<void> {
+    Registry.sweep();
     if (!this.#registry.closed) {
       const stopped = this.#ask({ kind: 'close' });
       this.#registry.close();
@@ -182,6 +183,7 @@ export class Telemetry {
   }
 
   #mailbox(): Mailbox<ToHandler, ToServer> {
+    Registry.sweep();
     // Reading the id refuses a server that is closed.
     const { id } = this.#registry;
     return (this.#openMailbox ??= new Mailbox(
