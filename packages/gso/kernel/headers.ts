@@ -1,0 +1,129 @@
+// Gives one segment its headers: the template, then the fields in which segments differ.
+import { copyMetadata } from '../../mbuf/kernel/chain';
+import { Meta } from '../../mbuf/src/layout';
+import { load16be, store16be, store32be } from '../../net/kernel/bytes';
+import { fold, shifted, sumBytes, sumIpv4Header, sumRange, withLength } from '../../net/kernel/sum';
+import { Ipv4, Ipv6, Ipv6Fragment, Tcp, TcpFlag, Udp } from '../../net/src/layout';
+import { Checksums, Context } from '../src/layout';
+import { Cut, cut, end, ip, ipv6, outerIp, outerL4, place, start } from './plan';
+import {
+  checksumAt,
+  headerSize,
+  id,
+  idStep,
+  l4,
+  outerChecksumAt,
+  outerId,
+  outerIdStep,
+  outerIpv6,
+  outerPseudo,
+  outerUdp,
+  pseudo,
+  sequence,
+  tcpFlags,
+} from './template';
+
+const VECTOR = 16;
+
+/** The last vector overlaps the one before, so nothing is written past `size`. @inline */
+export function copyTemplate(context: i32, segment: i32, size: i32): void {
+  const to = load<i32>(segment, Meta.Data);
+  const last = size - VECTOR;
+  for (let offset = 0; offset < last; offset += VECTOR) {
+    v128.store(to + offset, v128.load(context + offset, Context.Headers));
+  }
+  v128.store(to + last, v128.load(context + last, Context.Headers));
+  store<i32>(segment, size, Meta.DataLength);
+  copyMetadata(segment, context);
+}
+
+/** Only the uncut rest of a packet can be too long for the field. @inline */
+function storeLength(address: i32, length: i32): void {
+  store16be(address, length > Ipv4.MaxLength ? 0 : length);
+}
+
+/** @inline */
+function writeIp(header: i32, isIpv6: bool, length: i32, ipId: i32): void {
+  if (isIpv6) {
+    storeLength(header + Ipv6.PayloadLength, length - Ipv6.Size);
+  } else {
+    storeLength(header + Ipv4.TotalLength, length);
+    store16be(header + Ipv4.Id, ipId);
+  }
+}
+
+/** @inline */
+function writeTcp(header: i32, offset: i32, last: bool): void {
+  let flags = tcpFlags;
+  if (offset != 0) flags &= ~TcpFlag.Cwr;
+  if (!last) flags &= ~(TcpFlag.Fin | TcpFlag.Psh);
+  if (flags & TcpFlag.Urg && offset != 0) {
+    // The pointer counts from the segment's own sequence number.
+    const urgent = max(load16be(header + Tcp.Urgent) - offset, 0);
+    store16be(header + Tcp.Urgent, urgent);
+    if (urgent == 0) flags &= ~TcpFlag.Urg;
+  }
+  store32be(header + Tcp.Sequence, sequence + offset);
+  store<u8>(header, flags, Tcp.Flags);
+}
+
+/** @inline */
+function writeFragment(headers: i32, offset: i32, last: bool): void {
+  const field = (place + offset) | (last ? 0 : <i32>Ipv6Fragment.More);
+  if (ipv6) {
+    store16be(headers + l4 - Ipv6Fragment.Size + Ipv6Fragment.Offset, field);
+  } else {
+    const more = field & Ipv6Fragment.More ? <i32>Ipv4.MoreFragments : 0;
+    store16be(headers + ip + Ipv4.Fragment, (field >> 3) | more);
+  }
+}
+
+/** Lengths, ids, sequence number and flags, for `length` bytes from `offset` of the payload. @inline */
+export function writeFields(segment: i32, index: i32, offset: i32, length: i32): void {
+  const headers = load<i32>(segment, Meta.Data);
+  const size = headerSize + length;
+  const last = offset + length == end - start;
+  store<i32>(segment, size, Meta.Length);
+  writeIp(headers + ip, ipv6, size - ip, id + index * idStep);
+  if (cut == Cut.Tcp) writeTcp(headers + l4, offset, last);
+  else if (cut == Cut.Datagrams) storeLength(headers + l4 + Udp.Length, size - l4);
+  else writeFragment(headers, offset, last);
+  if (outerL4 == 0) return;
+  writeIp(headers + outerIp, outerIpv6, size - outerIp, outerId + index * outerIdStep);
+  if (outerUdp) storeLength(headers + outerL4 + Udp.Length, size - outerL4);
+}
+
+/** Replaces the checksum at `field`, with which the data summed to `sum`. @inline */
+function correct(field: i32, sum: i32, udp: bool): void {
+  const value = fold(sum + (load<u16>(field) ^ 0xffff)) ^ 0xffff;
+  store<u16>(field, udp && value == 0 ? 0xffff : value);
+}
+
+/** @inline */
+function correctIpv4(segment: i32, header: i32, headerEnd: i32): void {
+  const sum = sumIpv4Header(segment, header, headerEnd - header);
+  correct(load<i32>(segment, Meta.Data) + header + Ipv4.Checksum, sum, false);
+}
+
+export function writeChecksums(segment: i32, checksums: Checksums): void {
+  const headers = load<i32>(segment, Meta.Data);
+  const size = load<i32>(segment, Meta.Length);
+  const sized = withLength(pseudo, size - l4);
+  if (checksumAt != 0 && checksums == Checksums.Partial) {
+    store<u16>(headers + checksumAt, sized);
+  } else if (checksumAt != 0) {
+    // The payload comes first, which gives the stores to the headers time to reach the cache.
+    const payload = sumRange(segment, headerSize, size - headerSize);
+    const sum = payload + sumBytes(headers + l4, headerSize - l4) + sized;
+    correct(headers + checksumAt, sum, cut == Cut.Datagrams);
+  }
+  if (!ipv6) correctIpv4(segment, ip, l4);
+  if (outerL4 == 0) return;
+  if (!outerIpv6) correctIpv4(segment, outerIp, outerL4);
+  if (outerChecksumAt == 0) return;
+  // With its checksum finished, a transport packet sums to the opposite of its pseudo-header.
+  const inner = checksumAt != 0 ? sized ^ 0xffff : sumRange(segment, l4, size - l4);
+  const sum = sumBytes(headers + outerL4, l4 - outerL4) + shifted(inner, l4 - outerL4);
+  const outer = outerUdp ? withLength(outerPseudo, size - outerL4) : 0;
+  correct(headers + outerChecksumAt, sum + outer, outerUdp);
+}
