@@ -1,0 +1,2 @@
+export { readPcap, readPcapng } from './read';
+export { writePcap, writePcapng } from './write';

@@ -1,0 +1,226 @@
+import { type Burst, type InputPort, type Mempool, PktError } from '@pkt/mbuf';
+import { PortCounters, type PortStats } from '@pkt/mbuf';
+import { burstHandle, checkOptions, Limit, poolHandle, show } from '@pkt/mbuf/internal';
+import { sweepEndedThreads, views } from '@pkt/mbuf/internal';
+import type { CaptureFormat, CaptureInterface, CapturePrecision } from './headers.js';
+import { moveCount, takeCount } from './job.js';
+import { Job, Stop } from './layout.js';
+import { Parser } from './parser.js';
+import { type CaptureSource, type OpenSource, openSource } from './source.js';
+import { checkSignal } from './system.js';
+import { Window } from './window.js';
+
+const { i32 } = views;
+
+/**
+ * How to read a capture.
+ * @public
+ */
+export interface OpenCaptureOptions {
+  /** Where its packets come from. */
+  pool: Mempool;
+  /** Makes opening and `receive` reject with the signal's reason, also while they wait. */
+  signal?: AbortSignal;
+}
+
+/**
+ * A capture that is being read. A packet's `port` is its place in `interfaces`.
+ * @public
+ */
+export interface CaptureReader extends InputPort, AsyncDisposable {
+  /** What its content says that it is. */
+  readonly format: CaptureFormat;
+  /** Whether it is gzipped. */
+  readonly compressed: boolean;
+  /** That of a pcap file. For pcapng, whose interfaces each have their own, it is `nanoseconds`. */
+  readonly precision: CapturePrecision;
+  /** The interfaces of all sections so far. A pcapng file may describe more at any point. */
+  readonly interfaces: readonly CaptureInterface[];
+  /** Bytes that have been read, before decompression. It ends at `size`. */
+  readonly bytesRead: number;
+  /** Bytes in the file, or undefined for a pipe or a stream. */
+  readonly size: number | undefined;
+  /**
+   * Adds the next packets to a burst, which must have room. They are then yours. It waits only if it
+   * has none, and throws only in a call that adds none.
+   * @returns How many were added: 0 at the end, or if the reader is closed while it waits.
+   * @throws `ENODATA` if the capture is cut short, `EBADMSG` if it is damaged, and `ENOBUFS` if the
+   * pool is empty: free some packets and call again, and none is lost.
+   */
+  receive(burst: Burst): Promise<number>;
+}
+
+/** The file that each reader reads, so that a writer can refuse to replace it. */
+export const identities: WeakMap<object, string | undefined> = new WeakMap();
+
+class Reader implements CaptureReader {
+  readonly counters: PortCounters;
+  readonly size: number | undefined;
+  readonly #window: Window;
+  readonly #parser: Parser;
+  readonly #pool: Mempool;
+  readonly #signal: AbortSignal | undefined;
+  readonly #onAbort = (): void => void this.close();
+  #closed = false;
+  #waiting = false;
+  /** What went wrong after some packets were added, for the next call. */
+  #failure: Error | undefined;
+
+  constructor(opened: OpenSource, { pool, signal }: OpenCaptureOptions) {
+    const extra = ['skippedBlocks', 'clampedTimestamps'];
+    this.counters = new PortCounters({ name: opened.name, driver: 'pcap', extra });
+    try {
+      this.#window = new Window(opened);
+    } catch (error) {
+      this.counters.close();
+      throw error;
+    }
+    this.#parser = new Parser(this.#window);
+    this.size = opened.size;
+    this.#pool = pool;
+    this.#signal = signal;
+    signal?.addEventListener('abort', this.#onAbort);
+    identities.set(this, opened.identity);
+  }
+
+  get format(): CaptureFormat {
+    return this.#parser.format as CaptureFormat;
+  }
+
+  get compressed(): boolean {
+    return this.#window.compressed;
+  }
+
+  get precision(): CapturePrecision {
+    return this.#parser.precision;
+  }
+
+  get interfaces(): readonly CaptureInterface[] {
+    return this.#parser.interfaces;
+  }
+
+  get bytesRead(): number {
+    return this.#window.fetched;
+  }
+
+  get stats(): PortStats {
+    return this.counters.stats;
+  }
+
+  /** Reads up to the first packet, but doesn't wait for more once an interface is known. */
+  async start(): Promise<void> {
+    this.#signal?.throwIfAborted();
+    await this.#window.detectGzip();
+    this.#signal?.throwIfAborted();
+    while (this.#parser.parse(0, 0) === Stop.Buffer && this.interfaces.length === 0) {
+      if (!this.#goesOn(await this.#window.more())) break;
+    }
+    this.#count();
+  }
+
+  async receive(burst: Burst): Promise<number> {
+    this.#checkReady(burst);
+    for (;;) {
+      void this.#window.readAhead();
+      const added = this.#parse(burst);
+      if (added > 0) return added;
+      this.#waiting = true;
+      try {
+        if (!this.#goesOn(await this.#window.more())) return 0;
+      } finally {
+        this.#waiting = false;
+      }
+    }
+  }
+
+  close(): Promise<void> {
+    this.#closed = true;
+    this.#signal?.removeEventListener('abort', this.#onAbort);
+    this.#parser.close();
+    this.counters.close();
+    return this.#window.close();
+  }
+
+  [Symbol.asyncDispose](): Promise<void> {
+    return this.close();
+  }
+
+  #checkReady(burst: Burst): void {
+    this.#signal?.throwIfAborted();
+    const { label } = this.#window;
+    if (this.#closed) throw new PktError('EBADF', `the reader of ${label} is closed`);
+    if (this.#waiting) throw new PktError('EBUSY', `await each receive from ${label} in turn`);
+    if (this.#failure !== undefined) throw this.#failure;
+    burstHandle(burst);
+    if (burst.room === 0) throw new PktError('EINVAL', 'the burst is full; take its packets first');
+  }
+
+  /** After a wait: whether there is more to parse. It throws if the end is a bad one. */
+  #goesOn(arrived: boolean): boolean {
+    this.#signal?.throwIfAborted();
+    if (this.#closed) return false;
+    if (!arrived) this.#parser.checkEnd();
+    return arrived;
+  }
+
+  /** How many packets it added: 0 if it needs more bytes. */
+  #parse(burst: Burst): number {
+    const [pool, list] = [this.#pool.handle, burst.handle];
+    let stop = Stop.Done;
+    try {
+      stop = this.#parser.parse(pool, list);
+      if (stop === Stop.Pool && sweepEndedThreads()) stop = this.#parser.parse(pool, list);
+    } catch (error) {
+      this.#failure = error as Error;
+    }
+    const added = this.#count();
+    if (stop === Stop.Pool) this.counters.add('rxNoBuffer');
+    if (added > 0) return added;
+    if (this.#failure !== undefined) throw this.#failure;
+    if (stop === Stop.Pool) throw this.#poolError();
+    return 0;
+  }
+
+  #count(): number {
+    const { job } = this.#window;
+    const packets = takeCount(job, Job.Packets);
+    this.counters.received(packets, takeCount(job, Job.Bytes));
+    moveCount(job, Job.SkippedBlocks, this.counters, 'skippedBlocks');
+    moveCount(job, Job.ClampedTimes, this.counters, 'clampedTimestamps');
+    return packets;
+  }
+
+  #poolError(): PktError {
+    const { name, count, dataRoom } = this.#pool;
+    const length = i32[(this.#window.job + Job.Detail) >> 2];
+    const problem = `the mempool ${show(name)} has no room for a packet of ${length} bytes`;
+    return length > Math.min(count, Limit.Segments) * dataRoom
+      ? this.#window.error('EMSGSIZE', `${problem}; make it larger`)
+      : this.#window.error('ENOBUFS', `${problem}; free some packets and receive again`);
+  }
+}
+
+/**
+ * Opens a pcap or pcapng capture, gzipped or not, and reads its header.
+ * @throws `EBADMSG` if it is empty or no capture, `ENODATA` if it ends within its header, or the
+ * system's code, such as `ENOENT`.
+ * @public
+ */
+export async function openCapture(
+  source: CaptureSource,
+  options: OpenCaptureOptions,
+): Promise<CaptureReader> {
+  checkOptions('openCapture', options, ['pool', 'signal']);
+  poolHandle(options.pool);
+  checkSignal(options.signal);
+  const opened = await openSource(source);
+  let reader: Reader | undefined;
+  try {
+    reader = new Reader(opened, options);
+    await reader.start();
+    return reader;
+  } catch (error) {
+    await (reader ?? opened.source).close();
+    throw error;
+  }
+}

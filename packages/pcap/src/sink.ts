@@ -1,0 +1,185 @@
+// Where a capture's bytes go.
+import type { Stats } from 'node:fs';
+import type { Writable } from 'node:stream';
+import { isMainThread } from 'node:worker_threads';
+import { PktError } from '@pkt/mbuf';
+import { call, closeDescriptor, codeOf, fs, identityOf, ignore } from './system.js';
+import { pipeOf, type Place } from './system.js';
+
+/** One call at a time, but `abort` may come at any. */
+export interface Sink {
+  /** Whether someone may be waiting for the bytes, which then must not linger in a buffer. */
+  readonly live: boolean;
+  /** Once this has settled, the caller may overwrite `bytes`. */
+  write(bytes: Uint8Array): Promise<void>;
+  finish(): Promise<void>;
+  /** Gives up, and makes a write that might wait for ever end soon. */
+  abort(): Promise<void>;
+}
+
+const FIFO_RETRY_MS = 20;
+const MOST_LINKS = 40;
+/** Names for a descriptor that is already open, whose file isn't ours to replace. */
+const DESCRIPTOR_PATH = /^\/(dev\/(stdout|stderr|fd\/\d+)|proc\/[^/]+\/fd\/\d+)$/;
+
+function descriptorSink(fd: number, live: boolean): Sink {
+  let last = Promise.resolve();
+  let closing: Promise<void> | undefined;
+  const writeAll = async (bytes: Uint8Array): Promise<void> => {
+    for (let at = 0; at < bytes.length;) {
+      at += await call<number>((done) => fs.write(fd, bytes, at, bytes.length - at, null, done));
+    }
+  };
+  const close = (): Promise<void> =>
+    (closing ??= last.catch(ignore).then(() => closeDescriptor(fd)));
+  return {
+    live,
+    write: (bytes) => (last = writeAll(bytes)),
+    finish: close,
+    abort: () => close().catch(ignore),
+  };
+}
+
+/** @param retains - Whether the stream may still use a chunk after it has called back. */
+export function streamSink(stream: Writable, retains: boolean): Sink {
+  const standard = 'fd' in stream && (stream.fd === 1 || stream.fd === 2);
+  let interrupt: (error: Error) => void = ignore;
+  const onClose = (): void => interrupt(stream.errored ?? new Error('the stream was closed'));
+  stream.on('error', ignore).on('close', onClose);
+  const perform = (start: (done: (error?: Error | null) => void) => void): Promise<void> =>
+    call((done) => {
+      interrupt = done;
+      if (stream.destroyed) onClose();
+      else start(done);
+    });
+  return {
+    live: true,
+    write: (bytes) => perform((done) => stream.write(retains ? Buffer.from(bytes) : bytes, done)),
+    async finish() {
+      if (standard) stream.off('error', ignore).off('close', onClose);
+      else await perform((done) => stream.end(done));
+    },
+    abort() {
+      if (!standard) stream.destroy();
+      onClose();
+      return Promise.resolve();
+    },
+  };
+}
+
+export function gzipSink(sink: Sink): Sink {
+  const zlib = process.getBuiltinModule('node:zlib');
+  const flush = sink.live ? zlib.constants.Z_SYNC_FLUSH : zlib.constants.Z_NO_FLUSH;
+  const gzip = zlib.createGzip({ chunkSize: 256 * 1024, flush });
+  const compressed: Buffer[] = [];
+  gzip.on('data', (chunk: Buffer) => compressed.push(chunk));
+  const input = streamSink(gzip, false);
+  const drain = async (): Promise<void> => {
+    while (compressed.length > 0) await sink.write(Buffer.concat(compressed.splice(0)));
+  };
+  return {
+    live: sink.live,
+    write: (bytes) => input.write(bytes).then(drain),
+    async finish() {
+      await call((done) => gzip.on('close', done).on('error', done).end());
+      await drain();
+      await sink.finish();
+    },
+    abort: () => input.abort().then(() => sink.abort()),
+  };
+}
+
+function inPlaceSink(fd: number): Sink {
+  const stats = fs.fstatSync(fd);
+  if (!stats.isFile() && (fd === 1 || fd === 2)) {
+    // A worker's chunks go by way of the main thread.
+    return streamSink(fd === 1 ? process.stdout : process.stderr, !isMainThread);
+  }
+  const pipe = pipeOf(fd, stats, false);
+  return pipe === undefined ? descriptorSink(fd, true) : streamSink(pipe, false);
+}
+
+/** A blocking open would wait for the FIFO's reader where it can't be aborted. */
+async function openFifo(path: string, signal: AbortSignal | undefined): Promise<number> {
+  for (;;) {
+    signal?.throwIfAborted();
+    try {
+      return fs.openSync(path, fs.constants.O_WRONLY | fs.constants.O_NONBLOCK);
+    } catch (error) {
+      if (codeOf(error) !== 'ENXIO') throw error;
+    }
+    await new Promise((resolve) => setTimeout(resolve, FIFO_RETRY_MS));
+  }
+}
+
+/** Where a write to `path` would land, which needn't exist. Undefined if that is a descriptor. */
+function followLinks(path: string): string | undefined {
+  const { basename, dirname, isAbsolute, join, sep } = process.getBuiltinModule('node:path');
+  for (let links = 0; links < MOST_LINKS; links++) {
+    path = join(fs.realpathSync.native(dirname(path)), basename(path));
+    if (DESCRIPTOR_PATH.test(path)) return undefined;
+    if (!fs.lstatSync(path, { throwIfNoEntry: false })?.isSymbolicLink()) break;
+    const target = fs.readlinkSync(path);
+    path = isAbsolute(target) ? target : dirname(path) + sep + target;
+  }
+  return path;
+}
+
+/** The temporary files of this thread, which mustn't outlive it. */
+const unfinished = new Set<string>();
+
+function forget(temporary: string): void {
+  unfinished.delete(temporary);
+  if (unfinished.size === 0) process.off('exit', removeUnfinished);
+}
+
+function removeUnfinished(): void {
+  for (const temporary of unfinished) fs.rmSync(temporary, { force: true });
+}
+
+/** Writes a temporary file beside `path`, which takes its place when it is whole. */
+function replacingSink(path: string, existing: Stats | undefined): Sink {
+  const { dirname, join } = process.getBuiltinModule('node:path');
+  if (existing !== undefined) fs.accessSync(path, fs.constants.W_OK);
+  const temporary = join(dirname(path), `.pkt-${Math.random().toString(36).slice(2)}.tmp`);
+  const fd = fs.openSync(temporary, 'wx', existing === undefined ? 0o666 : 0o600);
+  if (unfinished.size === 0) process.on('exit', removeUnfinished);
+  unfinished.add(temporary);
+  const file = descriptorSink(fd, false);
+  return {
+    ...file,
+    async finish() {
+      if (existing !== undefined) {
+        // Only root may give a file away, and some file systems have neither owners nor modes.
+        await call((done) => fs.fchown(fd, existing.uid, existing.gid, done)).catch(ignore);
+        await call((done) => fs.fchmod(fd, existing.mode & 0o777, done)).catch(ignore);
+      }
+      await file.finish();
+      await call((done) => fs.rename(temporary, path, done));
+      forget(temporary);
+    },
+    async abort() {
+      await file.abort();
+      await call((done) => fs.unlink(temporary, done)).catch(ignore);
+      forget(temporary);
+    },
+  };
+}
+
+/** @param input - The identity of a file that must not be written. */
+export async function openSink(
+  { target, label }: Place,
+  input: string | undefined,
+  signal: AbortSignal | undefined,
+): Promise<Sink> {
+  const isPath = typeof target === 'string';
+  const stats = isPath ? fs.statSync(target, { throwIfNoEntry: false }) : fs.fstatSync(target);
+  if (input !== undefined && identityOf(stats) === input) {
+    throw new PktError('EINVAL', `${label} is the capture that is being read; write to another`);
+  }
+  if (!isPath) return inPlaceSink(target);
+  if (stats?.isFIFO()) return inPlaceSink(await openFifo(target, signal));
+  const replaceable = (stats === undefined || stats.isFile()) && !target.endsWith('/');
+  const path = replaceable ? followLinks(target) : undefined;
+  return path === undefined ? inPlaceSink(fs.openSync(target, 'w')) : replacingSink(path, stats);
+}

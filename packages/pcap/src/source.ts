@@ -1,0 +1,158 @@
+// Where a capture's bytes come from.
+import type { Stats } from 'node:fs';
+import type { Readable } from 'node:stream';
+import { checkBytes, invalid } from '@pkt/mbuf/internal';
+import { call, closeDescriptor, failure, fs, identityOf, ignore } from './system.js';
+import { pipeOf, type Place, placeOf } from './system.js';
+
+/**
+ * What a capture is read from: a path, `-` for standard input, a file descriptor, a stream, or the
+ * bytes themselves. The reader takes it over, and closes it unless it is a standard descriptor.
+ * @public
+ */
+export type CaptureSource = string | URL | number | Uint8Array | AsyncIterable<Uint8Array>;
+
+export interface Source {
+  /** Waits for some bytes, and returns how many: 0 at the end. One call at a time. */
+  read(into: Uint8Array): Promise<number>;
+  /** Makes a read that might wait for ever end soon. */
+  close(): Promise<void>;
+}
+
+export interface OpenSource extends Pick<Place, 'name' | 'label'> {
+  readonly source: Source;
+  readonly size?: number;
+  readonly identity?: string;
+}
+
+const GZIP_INPUT = 128 * 1024;
+const GZIP_OUTPUT = 256 * 1024;
+
+function fileSource(fd: number): Source {
+  let last: Promise<unknown> = Promise.resolve();
+  return {
+    read: (into) => (last = call<number>((done) => fs.read(fd, into, 0, into.length, null, done))),
+    close: () => last.then(ignore, ignore).then(() => closeDescriptor(fd)),
+  };
+}
+
+/** `next` gives undefined at the end. */
+function chunkSource(
+  next: () => Promise<Uint8Array | undefined>,
+  close: () => Promise<void> | void,
+): Source {
+  let rest: Uint8Array = new Uint8Array(0);
+  return {
+    async read(into) {
+      while (rest.length === 0) {
+        const chunk = await next();
+        if (chunk === undefined) return 0;
+        rest = checkBytes("each chunk of a capture's stream", chunk);
+      }
+      const count = Math.min(rest.length, into.length);
+      into.set(rest.subarray(0, count));
+      rest = rest.subarray(count);
+      return count;
+    },
+    close: async () => close(),
+  };
+}
+
+function bytesSource(bytes: Uint8Array): Source {
+  const chunks = [bytes];
+  return chunkSource(() => Promise.resolve(chunks.pop()), ignore);
+}
+
+/** Unlike a stream's own iterator, this hands out what was buffered before an error. */
+function streamSource(stream: Readable): Source {
+  let wake = ignore;
+  for (const event of ['readable', 'end', 'error', 'close']) stream.on(event, () => wake());
+  const next = async (): Promise<Uint8Array | undefined> => {
+    for (;;) {
+      const chunk = stream.read() as Uint8Array | null;
+      if (chunk !== null) return chunk;
+      if (stream.errored) throw stream.errored;
+      if (stream.readableEnded) return undefined;
+      if (stream.destroyed) throw new Error('the stream was closed before its end');
+      await new Promise<void>((resolve) => (wake = resolve));
+    }
+  };
+  return chunkSource(next, () => {
+    stream.destroy();
+    wake();
+  });
+}
+
+function iteratorSource(iterator: AsyncIterator<Uint8Array, unknown>): Source {
+  let end = ignore;
+  const next = (): Promise<Uint8Array | undefined> =>
+    new Promise((resolve, reject) => {
+      end = () => resolve(undefined);
+      Promise.resolve(iterator.next()).then(
+        (step) => resolve(step.done ? undefined : step.value),
+        reject,
+      );
+    });
+  return chunkSource(next, () => {
+    end();
+    // A generator that is waiting would make this wait too.
+    Promise.resolve(iterator.return?.()).catch(ignore);
+  });
+}
+
+/** Decompresses `head` and then the rest of `raw`. */
+export function gunzipSource(raw: Source, head: Uint8Array): Source {
+  const gunzip = process.getBuiltinModule('node:zlib').createGunzip({ chunkSize: GZIP_OUTPUT });
+  const pump = async (): Promise<void> => {
+    const input = Buffer.allocUnsafe(GZIP_INPUT);
+    for (let chunk = head; chunk.length > 0; chunk = input.subarray(0, await raw.read(input))) {
+      // If zlib knew that a chunk of a cut file was the last, it would drop that chunk's output.
+      await call((done) => gunzip.write(chunk, done));
+      if (gunzip.destroyed) return;
+    }
+    gunzip.end();
+  };
+  const output = streamSource(gunzip);
+  pump().catch((error: Error) => gunzip.destroy(error));
+  return {
+    read: (into) => output.read(into),
+    close: () => output.close().then(() => raw.close()),
+  };
+}
+
+async function openPlace({ target, name, label }: Place): Promise<OpenSource> {
+  // Without O_NONBLOCK, opening a FIFO would wait for a writer, where it can't be aborted.
+  const flags = fs.constants.O_RDONLY | fs.constants.O_NONBLOCK;
+  const fd =
+    typeof target === 'number'
+      ? target
+      : await call<number>((done) => fs.open(target, flags, done));
+  const stats: Stats = fs.fstatSync(fd);
+  if (stats.isFile()) {
+    const size = stats.size || undefined;
+    return { name, label, source: fileSource(fd), size, identity: identityOf(stats) };
+  }
+  const stream = fd === 0 && !stats.isDirectory() ? process.stdin : pipeOf(fd, stats, true);
+  return { name, label, source: stream ? streamSource(stream) : fileSource(fd) };
+}
+
+export async function openSource(given: CaptureSource): Promise<OpenSource> {
+  const place = placeOf(given, 0);
+  if (place !== undefined) {
+    return openPlace(place).catch((error: unknown) => {
+      throw failure(`read ${place.label}`, error);
+    });
+  }
+  if (ArrayBuffer.isView(given)) {
+    const source = bytesSource(checkBytes("a capture's bytes", given));
+    return { name: 'memory', label: 'the capture in memory', source, size: given.length };
+  }
+  if (typeof given !== 'object' || given === null || !(Symbol.asyncIterator in given)) {
+    throw invalid('source', 'a path, a descriptor, a stream or a Uint8Array', given);
+  }
+  const source =
+    'readableEnded' in given
+      ? streamSource(given as Readable)
+      : iteratorSource(given[Symbol.asyncIterator]());
+  return { name: 'stream', label: 'the stream', source };
+}

@@ -1,0 +1,113 @@
+// Output on its way to a sink. The kernel fills one buffer, from Job.Position to Job.End, while
+// libuv writes the other.
+import { allocateBlock, core, freeBlock, views } from '@pkt/mbuf/internal';
+import { Job, Writing } from './layout.js';
+import type { Sink } from './sink.js';
+
+const { i32, u8 } = views;
+const CHUNK = 1024 * 1024;
+
+interface Space {
+  address: number;
+  size: number;
+}
+
+export class Spool {
+  /** The address of the kernel's state. */
+  readonly job: number;
+  readonly #sink: Sink;
+  readonly #onError: (error: unknown) => void;
+  #filling: Space = { address: 0, size: 0 };
+  #other: Space = { address: 0, size: 0 };
+  #writing: Promise<void> | undefined;
+  #timer: NodeJS.Immediate | undefined;
+  #stopped = false;
+
+  constructor(sink: Sink, onError: (error: unknown) => void) {
+    this.#sink = sink;
+    this.#onError = onError;
+    this.job = allocateBlock(Writing.Size, "a capture's state");
+  }
+
+  /** Makes room for `count` more bytes, in a larger buffer if need be. */
+  reserve(count: number): void {
+    const used = this.#used;
+    const { address, size } = this.#filling;
+    if (used + count <= size) return;
+    const larger = Math.max(CHUNK, 2 * used + count);
+    const space = { address: allocateBlock(larger, "a capture's buffer"), size: larger };
+    core.copy(space.address, address, used);
+    if (address !== 0) freeBlock(address);
+    this.#fill(space, used);
+  }
+
+  append(bytes: Uint8Array): void {
+    this.reserve(bytes.length);
+    u8.set(bytes, i32[(this.job + Job.Position) >> 2]);
+    i32[(this.job + Job.Position) >> 2] += bytes.length;
+  }
+
+  /** Waits for the write in progress, and starts one of what has gathered since. */
+  async flush(): Promise<void> {
+    while (this.#writing !== undefined) await this.#writing;
+    this.#start();
+  }
+
+  /** If someone may be waiting for the output, writes it as soon as the thread has nothing to do. */
+  flushSoon(): void {
+    if (!this.#sink.live || this.#timer !== undefined || this.#stopped) return;
+    this.#timer = setImmediate(() => {
+      this.#timer = undefined;
+      if (this.#writing === undefined) this.#start();
+    });
+  }
+
+  /** Waits until all is written, or a write has failed. */
+  async drain(): Promise<void> {
+    await this.flush();
+    await this.#writing;
+  }
+
+  /** Writes no more. */
+  stop(): void {
+    this.#stopped = true;
+    clearImmediate(this.#timer);
+  }
+
+  async close(): Promise<void> {
+    this.stop();
+    await this.#writing;
+    for (const { address } of [this.#filling, this.#other]) if (address !== 0) freeBlock(address);
+    freeBlock(this.job);
+  }
+
+  get #used(): number {
+    return i32[(this.job + Job.Position) >> 2] - this.#filling.address;
+  }
+
+  #fill(space: Space, used: number): void {
+    this.#filling = space;
+    i32[(this.job + Job.Position) >> 2] = space.address + used;
+    i32[(this.job + Job.End) >> 2] = space.address + space.size;
+  }
+
+  #start(): void {
+    if (this.#stopped || this.#used === 0) return;
+    const full = this.#filling;
+    const bytes = u8.subarray(full.address, full.address + this.#used);
+    this.#fill(this.#other, 0);
+    this.#other = full;
+    this.#writing = this.#write(bytes);
+  }
+
+  async #write(bytes: Uint8Array): Promise<void> {
+    try {
+      await this.#sink.write(bytes);
+      this.flushSoon();
+    } catch (error) {
+      this.stop();
+      this.#onError(error);
+    }
+    this.#writing = undefined;
+  }
+}

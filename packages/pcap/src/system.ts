@@ -1,0 +1,87 @@
+// What sources and sinks share: Node's modules, loaded when they are needed, and its errors.
+import type { Stats } from 'node:fs';
+import type { Socket } from 'node:net';
+import { PktError } from '@pkt/mbuf';
+import { invalid, show } from '@pkt/mbuf/internal';
+
+// An import would also load fs's streams and promises, which costs a short command milliseconds.
+export const fs: typeof import('node:fs') = process.getBuiltinModule('node:fs');
+
+const STANDARD_NAMES = ['standard input', 'standard output', 'standard error'];
+
+/** Runs one of Node's calls that take a callback. */
+export function call<T = void>(
+  start: (done: (error?: Error | null, result?: T) => void) => void,
+): Promise<T> {
+  return new Promise((resolve, reject) => {
+    start((error, result) => (error ? reject(error) : resolve(result as T)));
+  });
+}
+
+export function ignore(): void {}
+
+export function codeOf(error: unknown): string | undefined {
+  const code = (error as { code?: unknown } | undefined)?.code;
+  return typeof code === 'string' ? code : undefined;
+}
+
+/** The error for a failed system call or stream, such as `cannot read "a.pcap": permission denied`. */
+export function failure(action: string, cause: unknown): PktError {
+  if (cause instanceof PktError) return cause;
+  const code = codeOf(cause) ?? 'EIO';
+  const known = [...process.getBuiltinModule('node:util').getSystemErrorMap().values()];
+  const reason = known.find(([name]) => name === code)?.[1] ?? (cause as Error | null)?.message;
+  return new PktError(code, `cannot ${action}: ${reason ?? show(cause)}`, { cause });
+}
+
+/** A path or a descriptor, and what to call it. */
+export interface Place {
+  readonly target: string | number;
+  readonly name: string;
+  /** The name as an error shows it. */
+  readonly label: string;
+}
+
+/** Undefined for what is no path, URL or descriptor. `standard` is the descriptor that "-" means. */
+export function placeOf(given: unknown, standard: number): Place | undefined {
+  let target = given === '-' ? standard : given;
+  if (typeof target === 'object' && target !== null && 'href' in target) {
+    const url = String(target.href);
+    if (!url.startsWith('file:')) throw invalid("a capture's URL", 'a file: URL', url);
+    target = process.getBuiltinModule('node:url').fileURLToPath(url);
+  }
+  if (typeof target === 'string') {
+    if (target === '' || target.includes('\0')) throw invalid('a path', "a file's name", target);
+    return { target, name: target, label: show(target) };
+  }
+  if (typeof target !== 'number' || target >>> 0 !== target) return undefined;
+  const name = STANDARD_NAMES[target] ?? `descriptor ${target}`;
+  return { target, name, label: name };
+}
+
+export function checkSignal(signal: AbortSignal | undefined): void {
+  if (signal === undefined) return;
+  if (typeof signal?.throwIfAborted !== 'function') {
+    throw invalid('signal', 'an AbortSignal', signal);
+  }
+  signal.throwIfAborted();
+}
+
+/** The same for all names of one regular file, and undefined for anything else. */
+export function identityOf(stats: Stats | undefined): string | undefined {
+  return stats?.isFile() && stats.ino !== 0 ? `${stats.dev}:${stats.ino}` : undefined;
+}
+
+/**
+ * A stream that owns the descriptor, if that is a pipe or a socket. A call that waited for one on
+ * libuv's threads couldn't be aborted, and would keep the process from exiting.
+ */
+export function pipeOf(fd: number, stats: Stats, readable: boolean): Socket | undefined {
+  if (!stats.isFIFO() && !stats.isSocket()) return undefined;
+  return new (process.getBuiltinModule('node:net').Socket)({ fd, readable, writable: !readable });
+}
+
+/** The standard descriptors stay open. */
+export async function closeDescriptor(fd: number): Promise<void> {
+  if (fd >= STANDARD_NAMES.length) await call((done) => fs.close(fd, done));
+}

@@ -1,0 +1,153 @@
+// The part of a capture that is in the heap: the bytes from Job.Position to Job.End.
+//
+// Reads go to two buffers in turn, so that libuv fills one while the kernel parses the other. Each
+// has room in front, to which the unfinished record at the end of the other is moved.
+import { PktError } from '@pkt/mbuf';
+import { allocateBlock, core, freeBlock, views } from '@pkt/mbuf/internal';
+import { Job, Reading } from './layout.js';
+import { gunzipSource, type OpenSource, type Source } from './source.js';
+import { codeOf, failure, ignore } from './system.js';
+
+const { i32, u8, buffer } = views;
+const CHUNK = 1024 * 1024;
+const SMALLEST_CHUNK = 16 * 1024;
+const MOST_CARRIED = 128 * 1024;
+const GZIP_MAGIC = 0x1f8b;
+
+export class Window {
+  /** The address of the kernel's state. */
+  readonly job: number;
+  readonly label: string;
+  compressed: boolean = false;
+  #source: Source;
+  readonly #chunk: number;
+  readonly #carry: number;
+  #target: number;
+  #other: number;
+  #pending: Promise<number> | undefined;
+  /** For a record that is too long to be carried. */
+  #spill = { address: 0, end: 0 };
+  #fetched = 0;
+  #arrived = 0;
+  #closing: Promise<void> | undefined;
+
+  constructor({ source, label, size = CHUNK }: OpenSource) {
+    this.label = label;
+    this.#chunk = Math.min(CHUNK, Math.ceil((size + 1) / SMALLEST_CHUNK) * SMALLEST_CHUNK);
+    this.#carry = Math.min(MOST_CARRIED, this.#chunk);
+    const half = this.#carry + this.#chunk;
+    this.job = allocateBlock(Reading.Size + 2 * half, "a capture's buffers");
+    this.#target = this.job + Reading.Size + this.#carry;
+    this.#other = this.#target + half;
+    this.#source = {
+      read: async (into) => {
+        const count = await source.read(into);
+        this.#fetched += count;
+        return count;
+      },
+      close: () => source.close(),
+    };
+  }
+
+  /** The bytes that have arrived and aren't parsed yet. */
+  get bytes(): Buffer {
+    return buffer.subarray(i32[(this.job + Job.Position) >> 2], i32[(this.job + Job.End) >> 2]);
+  }
+
+  get length(): number {
+    return i32[(this.job + Job.End) >> 2] - i32[(this.job + Job.Position) >> 2];
+  }
+
+  /** Bytes that have been taken from the source, before any decompression. */
+  get fetched(): number {
+    return this.#fetched;
+  }
+
+  skip(count: number): void {
+    i32[(this.job + Job.Position) >> 2] += count;
+  }
+
+  /** An error about the record that is next. */
+  error(code: string, problem: string, cause?: unknown): PktError {
+    const offset = `${this.#arrived - this.length}${this.compressed ? ' after decompression' : ''}`;
+    const message = `${this.label}, offset ${offset}: ${problem}`;
+    return new PktError(code, message, cause === undefined ? undefined : { cause });
+  }
+
+  /** Looks at the first bytes, and from then on decompresses if they are gzip's. */
+  async detectGzip(): Promise<void> {
+    while (this.length < 2) if (!(await this.more())) return;
+    if (this.bytes.readUInt16BE() !== GZIP_MAGIC) return;
+    this.#source = gunzipSource(this.#source, Buffer.from(this.bytes));
+    this.compressed = true;
+    this.skip(this.length);
+    this.#arrived = 0;
+  }
+
+  /** Starts the read that `more` will wait for. */
+  readAhead(): Promise<number> {
+    if (this.#pending === undefined) {
+      this.#pending = this.#source.read(u8.subarray(this.#target, this.#target + this.#chunk));
+      this.#pending.catch(ignore);
+    }
+    return this.#pending;
+  }
+
+  /** Waits for more bytes. False at the end, and once it is closed. */
+  async more(): Promise<boolean> {
+    let count = 0;
+    try {
+      if (this.#closing === undefined) count = await this.readAhead();
+    } catch (error) {
+      if (this.#closing === undefined) throw this.#readError(error);
+    }
+    if (count === 0 || this.#closing !== undefined) return false;
+    this.#join(count);
+    this.#pending = undefined;
+    this.#arrived += count;
+    [this.#target, this.#other] = [this.#other, this.#target];
+    return true;
+  }
+
+  close(): Promise<void> {
+    return (this.#closing ??= this.#release());
+  }
+
+  async #release(): Promise<void> {
+    await this.#source.close().catch(ignore);
+    await this.#pending?.catch(ignore);
+    if (this.#spill.address !== 0) freeBlock(this.#spill.address);
+    freeBlock(this.job);
+  }
+
+  /** Makes the bytes that are left and `count` new ones one range. */
+  #join(count: number): void {
+    const left = this.length;
+    let start = i32[(this.job + Job.Position) >> 2];
+    const spill = this.#spill;
+    if (left <= this.#carry) {
+      core.copy(this.#target - left, start, left);
+      start = this.#target - left;
+    } else {
+      if (start < spill.address || start + left + count > spill.end) {
+        const size = 2 * (left + count);
+        const fits = left + count <= spill.end - spill.address;
+        const address = fits ? spill.address : allocateBlock(size, 'a long record');
+        core.copy(address, start, left);
+        start = address;
+        if (!fits && spill.address !== 0) freeBlock(spill.address);
+        if (!fits) this.#spill = { address, end: address + size };
+      }
+      core.copy(start + left, this.#target, count);
+    }
+    i32[(this.job + Job.Position) >> 2] = start;
+    i32[(this.job + Job.End) >> 2] = start + left + count;
+  }
+
+  #readError(error: unknown): PktError {
+    const code = codeOf(error);
+    if (code === 'Z_BUF_ERROR') return this.error('ENODATA', 'the gzip data is cut short', error);
+    if (!code?.startsWith('Z_')) return failure(`read ${this.label}`, error);
+    return this.error('EBADMSG', `the gzip data is damaged: ${(error as Error).message}`, error);
+  }
+}
