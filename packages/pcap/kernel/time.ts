@@ -16,12 +16,14 @@ function fromBinary(ticks: u64, bits: u64): u64 {
 
 /** @inline */
 export function nanosecondsOf(job: i32, link: i32, ticks: u64): i64 {
-  const rough = <f64>ticks * load<f64>(link + Link.RoughTick) + load<f64>(link + Link.RoughOffset);
+  const resolution = load<i32>(link + Link.Resolution);
+  // The format has no times before 1970, but writers store them as negative numbers all the same.
+  const count = resolution <= 9 ? <f64>(<i64>ticks) : <f64>ticks;
+  const rough = count * load<f64>(link + Link.RoughTick) + load<f64>(link + Link.RoughOffset);
   if (abs(rough) > LATEST) {
     addTo(job + Job.ClampedTimes, 1);
     return rough > 0 ? i64.MAX_VALUE : i64.MIN_VALUE;
   }
-  const resolution = load<i32>(link + Link.Resolution);
   const factor = load<u64>(link + Link.Factor);
   let time: u64 = 0;
   if (resolution <= 9) time = ticks * factor;

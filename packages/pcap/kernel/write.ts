@@ -19,11 +19,11 @@ function copyPacket(to: i32, packet: i32): void {
 }
 
 /** @inline */
-function timeOf(job: i32, packet: i32, latest: i64): u64 {
+function pcapTimeOf(job: i32, packet: i32): u64 {
   const time = load<i64>(packet + Meta.Timestamp);
-  if (<u64>time <= <u64>latest) return time;
+  if (<u64>time <= <u64>LATEST_IN_PCAP) return time;
   addTo(job + Job.ClampedTimes, 1);
-  return time < 0 ? 0 : latest;
+  return time < 0 ? 0 : LATEST_IN_PCAP;
 }
 
 /** @inline */
@@ -37,8 +37,14 @@ function hasComments(job: i32, packet: i32): bool {
 }
 
 /** @inline */
+function entryOf(job: i32, packet: i32): i32 {
+  const index = load<u16>(packet + Meta.Port) & (Writing.Entries - 1);
+  return job + Writing.Cache + index * Writing.EntrySize;
+}
+
+/** @inline */
 function putRecord(job: i32, at: i32, packet: i32): void {
-  const time = timeOf(job, packet, LATEST_IN_PCAP);
+  const time = pcapTimeOf(job, packet);
   const seconds = time / NANOSECONDS;
   const fraction = <u32>(time - seconds * NANOSECONDS);
   store<u32>(at + Rec.Seconds, <u32>seconds);
@@ -50,14 +56,16 @@ function putRecord(job: i32, at: i32, packet: i32): void {
 }
 
 /** @inline */
-function putBlock(job: i32, at: i32, packet: i32, id: i32, size: i32, options: i32): void {
-  const time = timeOf(job, packet, i64.MAX_VALUE);
+function putBlock(job: i32, at: i32, packet: i32, size: i32, options: i32): void {
+  const entry = entryOf(job, packet);
+  let time = load<i64>(packet + Meta.Timestamp);
+  if (load<i32>(entry + Writing.EntryTick) != 1) time /= 1000;
   const end = at + size - Block.Trailer;
   // The padding goes first, and is overwritten by as much as isn't padding.
   store<i32>(end - options - 4, 0);
   store<i32>(at + Block.Type, BlockType.Enhanced);
   store<i32>(at + Block.Length, size);
-  store<i32>(at + Enhanced.Interface, id);
+  store<i32>(at + Enhanced.Interface, load<i32>(entry + Writing.EntryId) - 1);
   store<u64>(at + Enhanced.TimeHigh, rotl<u64>(time, 32));
   store<i32>(at + Enhanced.Captured, load<i32>(packet + Meta.Length));
   store<i32>(at + Enhanced.Original, wireLengthOf(packet));
@@ -66,19 +74,18 @@ function putBlock(job: i32, at: i32, packet: i32, id: i32, size: i32, options: i
   store<i32>(end, size);
 }
 
-/** The number of the packet's interface in the file, or -1 if TypeScript must find it. @inline */
-function interfaceOf(job: i32, packet: i32, pcapng: bool): i32 {
+/** @inline */
+function knowsInterface(job: i32, packet: i32, pcapng: bool): bool {
   const key = load<u32>(packet + Meta.Port);
-  if (!pcapng) return key >> 16 == load<u32>(job + Writing.LinkType) ? 0 : -1;
-  const entry = job + Writing.Cache + (key & (Writing.Entries - 1)) * Writing.EntrySize;
-  return load<u32>(entry + Writing.EntryKey) == key ? load<i32>(entry + Writing.EntryId) - 1 : -1;
+  if (!pcapng) return key >> 16 == load<u32>(job + Writing.LinkType);
+  const entry = entryOf(job, packet);
+  return load<u32>(entry + Writing.EntryKey) == key && load<i32>(entry + Writing.EntryId) != 0;
 }
 
 /** @inline */
 function writePacket(job: i32, packet: i32, pcapng: bool): Stop {
   if (load<i32>(packet + Meta.State) != State.Live) return Stop.Stale;
-  const id = interfaceOf(job, packet, pcapng);
-  if (id < 0) return Stop.Header;
+  if (!knowsInterface(job, packet, pcapng)) return Stop.Header;
   const length = load<i32>(packet + Meta.Length);
   let size = Rec.Size + length;
   let options = 0;
@@ -96,7 +103,7 @@ function writePacket(job: i32, packet: i32, pcapng: bool): Stop {
     store<i32>(job + Job.Detail, size);
     return Stop.Buffer;
   } else {
-    if (pcapng) putBlock(job, at, packet, id, size, options);
+    if (pcapng) putBlock(job, at, packet, size, options);
     else putRecord(job, at, packet);
     store<i32>(job + Job.Position, at + size);
     addTo(job + Job.Packets, 1);

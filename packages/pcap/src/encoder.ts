@@ -16,7 +16,8 @@ const UNDECIDED = -1;
 export interface Encoding {
   readonly label: string;
   readonly format: CaptureFormat;
-  readonly precision: CapturePrecision;
+  /** Undefined for each interface's own. */
+  readonly precision: CapturePrecision | undefined;
   /** By port. The list may grow. */
   readonly interfaces: readonly CaptureInterface[];
 }
@@ -29,14 +30,14 @@ export class Encoder {
   readonly #encoding: Encoding;
   /** The number in the file of each pair of port and link type. */
   readonly #ids = new Map<number, number>();
-  #described = 0;
+  /** Nanoseconds in the unit of each interface that has been written. */
+  readonly #ticks: number[] = [];
   #copied = 0;
 
   constructor(spool: Spool, encoding: Encoding) {
     this.#spool = spool;
     this.#encoding = encoding;
     i32[(spool.job + Job.CommentField) >> 2] = commentField().offset;
-    i32[(spool.job + Job.Tick) >> 2] = TICK[encoding.precision];
     i32[(spool.job + Writing.LinkType) >> 2] = UNDECIDED;
     if (encoding.format === 'pcap') return;
     spool.append(encodeSection());
@@ -63,7 +64,7 @@ export class Encoder {
     const { format, interfaces } = this.#encoding;
     if (format === 'pcapng') this.#copyInterfaces();
     // libpcap refuses even an empty pcapng file unless it has an interface.
-    if (this.#described === 0) this.#meet(0, interfaces[0]?.linkType ?? LINKTYPE_ETHERNET);
+    if (this.#ticks.length === 0) this.#meet(0, interfaces[0]?.linkType ?? LINKTYPE_ETHERNET);
   }
 
   #meet(port: number, linkType: number): void {
@@ -76,6 +77,7 @@ export class Encoder {
     const entry = this.#spool.job + Writing.Cache + (port % Writing.Entries) * Writing.EntrySize;
     i32[(entry + Writing.EntryKey) >> 2] = key;
     i32[(entry + Writing.EntryId) >> 2] = id + 1;
+    i32[(entry + Writing.EntryTick) >> 2] = this.#ticks[id];
   }
 
   /** The first packet decides the link type, so that idle interfaces of other types do no harm. */
@@ -88,9 +90,15 @@ export class Encoder {
           `${link.linkType}, and a pcap file holds only one; write pcapng instead`,
       );
     }
-    this.#spool.append(encodeFileHeader(link, this.#encoding.precision));
+    const precision = this.#precisionOf(link);
+    this.#spool.append(encodeFileHeader(link, precision));
+    i32[(this.#spool.job + Job.Tick) >> 2] = TICK[precision];
     i32[field] = link.linkType;
-    this.#described = 1;
+    this.#ticks.push(TICK[precision]);
+  }
+
+  #precisionOf(link: CaptureInterface): CapturePrecision {
+    return this.#encoding.precision ?? link.precision ?? 'nanoseconds';
   }
 
   /** Describes the model's interfaces in their order, used or not, so that they keep their numbers. */
@@ -102,9 +110,10 @@ export class Encoder {
   }
 
   #describe(port: number, link: CaptureInterface): number {
-    this.#spool.append(encodeInterface(link));
-    this.#ids.set(keyOf(port, link.linkType), this.#described);
-    return this.#described++;
+    const precision = this.#precisionOf(link);
+    this.#spool.append(encodeInterface(link, precision));
+    this.#ids.set(keyOf(port, link.linkType), this.#ticks.length);
+    return this.#ticks.push(TICK[precision]) - 1;
   }
 
   #offerComments(packet: number): void {

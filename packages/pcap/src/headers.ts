@@ -9,7 +9,7 @@ import { FileHeader, Option, Section } from './layout.js';
 export type CaptureFormat = 'pcap' | 'pcapng';
 
 /**
- * The unit of a pcap file's timestamps.
+ * The unit in which timestamps are written.
  * @public
  */
 export type CapturePrecision = 'microseconds' | 'nanoseconds';
@@ -34,6 +34,8 @@ export interface CaptureInterface {
   readonly linkType: number;
   /** The most bytes of a packet that were kept, or 0 for no limit. */
   readonly snapLength: number;
+  /** The unit that keeps its timestamps. Default `nanoseconds`. */
+  readonly precision?: CapturePrecision;
   /** Such as `eth0`. */
   readonly name?: string;
   /** What the capturing program said of it. */
@@ -53,7 +55,7 @@ export const MAGIC = { microseconds: 0xa1b2_c3d4, nanoseconds: 0xa1b2_3c4d } as 
 export const TICK = { microseconds: 1000, nanoseconds: 1 } as const;
 export const LINKTYPE_ETHERNET = 1;
 
-const [MICROSECONDS, NANOSECONDS] = [6, 9];
+const RESOLUTION = { microseconds: 6, nanoseconds: 9 } as const;
 /** if_speed, if_tzone, if_tsoffset, if_txspeed and if_rxspeed. */
 const NUMERIC_CODES = [8, 10, 14, 16, 17];
 /** Past if_iana_tzname, we can't know what a change of byte order would do to an option. */
@@ -110,6 +112,8 @@ export function decodeFileHeader(header: Buffer, big: boolean): CaptureInterface
   return {
     linkType: link & 0xffff,
     snapLength: word(header, FileHeader.SnapLength, big),
+    precision:
+      word(header, FileHeader.Magic, big) === MAGIC.microseconds ? 'microseconds' : 'nanoseconds',
     options: link & HAS_FCS ? [fcs] : [],
   };
 }
@@ -124,15 +128,17 @@ export function decodeInterface(block: Buffer, big: boolean): TimedInterface | u
   // Some writers end a string with a zero byte.
   const text = (code: Code): string | undefined => find(code)?.toString().split('\0', 1)[0];
   const offset = find(Code.TimeOffset);
+  const resolution = find(Code.Resolution)?.[0] ?? RESOLUTION.microseconds;
   return {
     described: {
       linkType: half(block, Description.LinkType, big),
       snapLength: word(block, Description.SnapLength, big),
+      precision: resolution <= RESOLUTION.microseconds ? 'microseconds' : 'nanoseconds',
       name: text(Code.Name),
       description: text(Code.Description),
       options: all.filter(({ code }) => code <= LAST_STANDARD_CODE && !OWN_CODES.includes(code)),
     },
-    resolution: find(Code.Resolution)?.[0] ?? MICROSECONDS,
+    resolution,
     offset: offset?.length === 8 ? offset.readBigInt64LE() : 0n,
   };
 }
@@ -147,7 +153,8 @@ function raised(snapLength: number): number {
  * An FCS that isn't declared does no harm there, since IP states its own length.
  */
 function optionsToWrite({ linkType, options = [] }: CaptureInterface): CaptureOption[] {
-  return options.filter(({ code }) => code !== Code.FcsLength || linkType !== LINKTYPE_ETHERNET);
+  const leftOut = linkType === LINKTYPE_ETHERNET ? [...OWN_CODES, Code.FcsLength] : OWN_CODES;
+  return options.filter(({ code }) => !leftOut.includes(code));
 }
 
 export function encodeFileHeader(link: CaptureInterface, precision: CapturePrecision): Buffer {
@@ -179,13 +186,13 @@ export function encodeSection(): Buffer {
   return block;
 }
 
-export function encodeInterface(link: CaptureInterface): Buffer {
+export function encodeInterface(link: CaptureInterface, precision: CapturePrecision): Buffer {
   const text = (code: Code, value: string | undefined): CaptureOption[] =>
     value === undefined ? [] : [{ code, value: Buffer.from(value).subarray(0, 0xffff) }];
   const block = encodeBlock(BlockType.Interface, Description.Options, [
     ...text(Code.Name, link.name),
     ...text(Code.Description, link.description),
-    { code: Code.Resolution, value: Uint8Array.of(NANOSECONDS) },
+    { code: Code.Resolution, value: Uint8Array.of(RESOLUTION[precision]) },
     ...optionsToWrite(link),
   ]);
   block.writeUInt16LE(link.linkType, Description.LinkType);

@@ -173,6 +173,8 @@ export const enum Writing {
   EntryKey = 0,
   /** The interface's number in the file plus 1, or 0. */
   EntryId = 4,
-  EntrySize = 8,
-  Size = 2176,
+  /** Nanoseconds in a unit of its timestamps: 1 or 1000. */
+  EntryTick = 8,
+  EntrySize = 16,
+  Size = 4224,
 }

@@ -2,7 +2,7 @@
 import type { PktError } from '@pkt/mbuf';
 import { allocateBlock, core, freeBlock, List, views } from '@pkt/mbuf/internal';
 import { storeComments } from './comments.js';
-import type { CaptureFormat, CaptureInterface, CapturePrecision } from './headers.js';
+import type { CaptureFormat, CaptureInterface } from './headers.js';
 import { decodeFileHeader, decodeInterface, decodeOptions, half, MAGIC } from './headers.js';
 import { TICK, type TimedInterface, word } from './headers.js';
 import { kernel } from './job.js';
@@ -39,7 +39,6 @@ function writeLink(link: number, { described, resolution, offset }: TimedInterfa
 export class Parser {
   /** Known once the first header has been parsed. */
   format: CaptureFormat | undefined;
-  precision: CapturePrecision = 'nanoseconds';
   readonly interfaces: CaptureInterface[] = [];
   readonly #window: Window;
   readonly #job: number;
@@ -99,10 +98,10 @@ export class Parser {
     if (!magics.includes(word(bytes, FileHeader.Magic, big))) throw this.#notACapture();
     if (bytes.length < FileHeader.Size) return false;
     this.#checkVersion('pcap', half(bytes, FileHeader.Major, big), 2);
-    if (word(bytes, FileHeader.Magic, big) === MAGIC.microseconds) this.precision = 'microseconds';
-    i32[(this.#job + Job.Tick) >> 2] = TICK[this.precision];
+    const described = decodeFileHeader(bytes, big);
+    i32[(this.#job + Job.Tick) >> 2] = TICK[described.precision ?? 'nanoseconds'];
     this.#startSection(big);
-    this.#addInterface({ described: decodeFileHeader(bytes, big), resolution: 0, offset: 0n });
+    this.#addInterface({ described, resolution: 0, offset: 0n });
     this.#window.skip(FileHeader.Size);
     this.format = 'pcap';
     return true;

@@ -2,7 +2,7 @@ import { type Burst, type InputPort, type Mempool, PktError } from '@pkt/mbuf';
 import { PortCounters, type PortStats } from '@pkt/mbuf';
 import { burstHandle, checkOptions, Limit, poolHandle, show } from '@pkt/mbuf/internal';
 import { sweepEndedThreads, views } from '@pkt/mbuf/internal';
-import type { CaptureFormat, CaptureInterface, CapturePrecision } from './headers.js';
+import type { CaptureFormat, CaptureInterface } from './headers.js';
 import { moveCount, takeCount } from './job.js';
 import { Job, Stop } from './layout.js';
 import { Parser } from './parser.js';
@@ -32,8 +32,6 @@ export interface CaptureReader extends InputPort, AsyncDisposable {
   readonly format: CaptureFormat;
   /** Whether it is gzipped. */
   readonly compressed: boolean;
-  /** That of a pcap file. For pcapng, whose interfaces each have their own, it is `nanoseconds`. */
-  readonly precision: CapturePrecision;
   /** The interfaces of all sections so far. A pcapng file may describe more at any point. */
   readonly interfaces: readonly CaptureInterface[];
   /** Bytes that have been read, before decompression. It ends at `size`. */
@@ -89,10 +87,6 @@ class Reader implements CaptureReader {
 
   get compressed(): boolean {
     return this.#window.compressed;
-  }
-
-  get precision(): CapturePrecision {
-    return this.#parser.precision;
   }
 
   get interfaces(): readonly CaptureInterface[] {

@@ -1,6 +1,12 @@
 import type { Writable } from 'node:stream';
 import { type Burst, type OutputPort, PktError, PortCounters, type PortStats } from '@pkt/mbuf';
-import { burstHandle, checkBoolean, checkChoice, checkInteger } from '@pkt/mbuf/internal';
+import {
+  burstHandle,
+  checkBoolean,
+  checkBytes,
+  checkChoice,
+  checkInteger,
+} from '@pkt/mbuf/internal';
 import { checkOptions, invalid } from '@pkt/mbuf/internal';
 import { Encoder, type Encoding } from './encoder.js';
 import type { CaptureFormat, CaptureInterface, CapturePrecision } from './headers.js';
@@ -30,13 +36,12 @@ export interface CreateCaptureOptions {
   like?: {
     readonly interfaces: readonly CaptureInterface[];
     readonly format?: CaptureFormat;
-    readonly precision?: CapturePrecision;
   };
   /** By default what the extension says, or else the format of `like`, or else `pcapng`. */
   format?: CaptureFormat;
   /** Whether to gzip it. By default, whether the name ends in `.gz`. */
   compressed?: boolean;
-  /** For pcap: by default that of `like`, or else `nanoseconds`, which pcapng always has. */
+  /** By default that of each interface, but `nanoseconds` where pcapng is written as pcap. */
   precision?: CapturePrecision;
   /** Ends the wait for a FIFO's reader, and later does what `abort` does. */
   signal?: AbortSignal;
@@ -206,11 +211,21 @@ class Writer implements CaptureWriter {
   }
 }
 
+function checkPrecision(precision: CapturePrecision | undefined): CapturePrecision | undefined {
+  if (precision === undefined) return undefined;
+  return checkChoice('precision', precision, ['microseconds', 'nanoseconds']);
+}
+
 function checkInterfaces(interfaces: readonly CaptureInterface[]): void {
   if (typeof interfaces?.at !== 'function') throw invalid('like', 'a reader', interfaces);
   for (const each of interfaces) {
     checkInteger("an interface's linkType", each?.linkType, 0, 0xffff);
     checkInteger("an interface's snapLength", each.snapLength, 0, 0xffff_ffff);
+    checkPrecision(each.precision);
+    for (const { code, value } of each.options ?? []) {
+      checkInteger("an option's code", code, 1, 0xffff);
+      checkInteger("an option's length", checkBytes("an option's value", value).length, 0, 0xffff);
+    }
   }
 }
 
@@ -221,11 +236,13 @@ function encodingOf(name: string, label: string, options: CreateCaptureOptions):
   if (/\.(pcap|cap|dmp)(\.gz)?$/i.test(name)) named = 'pcap';
   if (/\.(pcapng|ntar)(\.gz)?$/i.test(name)) named = 'pcapng';
   const format = options.format ?? named ?? like.format ?? 'pcapng';
-  const precision = options.precision ?? like.precision ?? 'nanoseconds';
+  // pcap has one unit, which must also do for the interfaces that are yet to come.
+  const merges = format === 'pcap' && (like.format === 'pcapng' || like.interfaces.length > 1);
+  const precision = options.precision ?? (merges ? 'nanoseconds' : undefined);
   return {
     label,
     format: checkChoice('format', format, ['pcap', 'pcapng']),
-    precision: checkChoice('precision', precision, ['microseconds', 'nanoseconds']),
+    precision: checkPrecision(precision),
     interfaces: like.interfaces,
   };
 }
