@@ -57,7 +57,8 @@ export async function measure(file: string, row: Row): Promise<Result> {
   const names = Object.keys(row.peers ?? {});
   const ours = start(id, process.execPath, side);
   const peers = names.map((name) => start(`${id} (${name})`, process.execPath, [...side, name]));
-  const dpdk = program ? [start(`${id} (DPDK)`, program, [...EAL_ARGUMENTS, '--', id])] : [];
+  const dpdkArguments = [...EAL_ARGUMENTS, '--', ...(row.dpdkArguments?.() ?? []), id];
+  const dpdk = program ? [start(`${id} (DPDK)`, program, dpdkArguments)] : [];
   const all = [ours, ...dpdk, ...peers];
   try {
     for (let round = -warmUps; round < rounds; round++) {

@@ -19,6 +19,8 @@ export interface Row {
   readonly ours: Side;
   /** The file in dpdk/, less ".c", whose program has a row with this id. */
   readonly dpdk?: string;
+  /** Input for that program, which gets it as the arguments before the id. */
+  readonly dpdkArguments?: () => string[];
   /** The most that our time may be, over DPDK's or, without DPDK, over the first peer's. */
   readonly target?: number;
   /** Others that do the same work, by name. */

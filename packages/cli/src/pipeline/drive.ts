@@ -70,6 +70,7 @@ export async function drive(
   const transmitted = new Tracepoint({ name: 'pkt.transmit', fields: [['packets', 'u32']] });
   const { input, output } = pipeline;
   const sleeper = new Sleeper();
+  let polling = true;
   let giveUpAt = Infinity;
   const onStop = (): void => {
     giveUpAt = now() + GRACE;
@@ -80,13 +81,14 @@ export async function drive(
 
   try {
     for (let passes = 0, flushAt = Infinity; giveUpAt === Infinity || now() < giveUpAt;) {
-      const ended = source.ended || giveUpAt !== Infinity;
-      const hungry = !ended && input.length === 0;
+      const hungry = polling && input.length === 0;
       const count = hungry ? source.poll(input) : 0;
+      // After a stop, one more poll fetches what the source has received already.
+      if (source.ended || (hungry && stop.aborted)) polling = false;
       if (count > 0) received.emit(count);
       if (count > 0 || !hungry) flushAt = Infinity;
       else if (flushAt === Infinity) flushAt = now() + source.patience;
-      const flush = ended || (flushAt !== Infinity && now() >= flushAt);
+      const flush = !polling || (flushAt !== Infinity && now() >= flushAt);
 
       const moved = pipeline.advance(flush);
       if (output.length > 0) {
@@ -100,8 +102,8 @@ export async function drive(
       }
 
       const holding = pipeline.length > 0;
-      if (ended && !holding) return;
-      if (hungry) sleeper.watch(source);
+      if (!polling && !holding) return;
+      if (hungry && polling) sleeper.watch(source);
       for (const stage of pipeline.stages) sleeper.watch(stage);
       await sleeper.sleep(Math.min(giveUpAt, holding && !flush ? flushAt : Infinity) - now());
     }

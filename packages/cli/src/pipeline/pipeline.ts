@@ -39,6 +39,12 @@ export class Pipeline {
     return length;
   }
 
+  /** Whether it has packets that will come out without more input or a flush. */
+  get busy(): boolean {
+    const lent = this.stages.some((stage) => stage.wait !== undefined && stage.length > 0);
+    return lent || this.#bursts.some((burst) => burst.length > 0);
+  }
+
   /** Each stage's counts, by its name. */
   get stats(): Record<string, Counts> {
     const entries = this.stages.map(({ name, stats }, index): [string, Counts] => [

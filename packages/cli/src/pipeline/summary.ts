@@ -14,9 +14,12 @@ export function describeTraffic({ packets, bytes }: { packets: number; bytes: nu
   return `${countOf(packets, 'packet')}, ${formatBytes(bytes)}`;
 }
 
-/** The pipeline's part. Take it before closing, which frees the packets that are still inside. */
-export function summarize(pipeline: Pipeline): Summary {
-  const abandoned = pipeline.length;
+/**
+ * The pipeline's part. Take it before closing, which frees the packets that are still inside.
+ * @param unfed - Packets that were received but never got in.
+ */
+export function summarize(pipeline: Pipeline, unfed: number = 0): Summary {
+  const abandoned = pipeline.length + unfed;
   const lines = pipeline.stages.flatMap((stage): Line[] =>
     stage.describe === undefined ? [] : [[stage.name, stage.describe()]],
   );

@@ -1,0 +1,78 @@
+// What `pkt info` counts.
+import type { Burst, PacketType } from '@pkt/mbuf';
+
+export interface Traffic {
+  packets: number;
+  /** On the wire. */
+  bytes: number;
+}
+
+/** Such as "ipv4/tcp" or "ipv4/vxlan/ipv6/udp". */
+function nameOf({ outerNetwork, tunnel, network, transport, protocol }: PacketType): string {
+  const upper = transport ?? (protocol === undefined ? undefined : `protocol-${protocol}`);
+  return [outerNetwork, tunnel, network ?? 'other', upper].filter(Boolean).join('/');
+}
+
+const MARKS = ['vlan', 'mpls', 'fragment', 'malformed'] as const;
+/** The core shares one object among packets of a type, unless crafted traffic has thousands. */
+const MOST_TYPES = 1024;
+
+export class Census {
+  readonly total: Traffic = { packets: 0, bytes: 0 };
+  readonly marked = { vlan: 0, mpls: 0, fragment: 0, malformed: 0, truncated: 0 };
+  capturedBytes = 0;
+  largest = 0;
+  /** The earliest and the latest timestamp, if any packet has one. */
+  start: bigint | undefined;
+  end: bigint | undefined;
+  readonly #byType = new Map<PacketType, Traffic>();
+  readonly #byName = new Map<string, Traffic>();
+
+  add(burst: Burst): void {
+    let [earliest, latest] = [Infinity, -Infinity];
+    for (const packet of burst) {
+      const { packetType, wireLength, length } = packet;
+      let traffic = this.#byType.get(packetType);
+      if (traffic === undefined) this.#byType.set(packetType, (traffic = { packets: 0, bytes: 0 }));
+      traffic.packets++;
+      traffic.bytes += wireLength;
+      this.capturedBytes += length;
+      this.largest = Math.max(this.largest, wireLength);
+      if (length < wireLength) this.marked.truncated++;
+      if (!packet.hasFlag('timestamped')) continue;
+      earliest = Math.min(earliest, packet.time);
+      latest = Math.max(latest, packet.time);
+    }
+    // `time` is rounded, and `timestamp` is exact but slow.
+    for (const packet of burst) {
+      const extreme = packet.time === earliest || packet.time === latest;
+      if (extreme && packet.hasFlag('timestamped')) this.#noteTime(packet.timestamp);
+    }
+    if (this.#byType.size > MOST_TYPES) this.#fold();
+  }
+
+  /** Completes the counts, and returns the protocols, most packets first. */
+  finish(): [name: string, traffic: Traffic][] {
+    this.#fold();
+    return [...this.#byName].sort(([, a], [, b]) => b.packets - a.packets);
+  }
+
+  #noteTime(timestamp: bigint): void {
+    if (this.start === undefined || timestamp < this.start) this.start = timestamp;
+    if (this.end === undefined || timestamp > this.end) this.end = timestamp;
+  }
+
+  #fold(): void {
+    for (const [type, { packets, bytes }] of this.#byType) {
+      const name = nameOf(type);
+      const named = this.#byName.get(name) ?? { packets: 0, bytes: 0 };
+      this.#byName.set(name, named);
+      for (const sum of [named, this.total]) {
+        sum.packets += packets;
+        sum.bytes += bytes;
+      }
+      for (const mark of MARKS) if (type[mark]) this.marked[mark] += packets;
+    }
+    this.#byType.clear();
+  }
+}
