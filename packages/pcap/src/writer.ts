@@ -213,7 +213,7 @@ class Writer implements CaptureWriter {
 
 function checkPrecision(precision: CapturePrecision | undefined): CapturePrecision | undefined {
   if (precision === undefined) return undefined;
-  return checkChoice('precision', precision, ['microseconds', 'nanoseconds']);
+  return checkChoice<CapturePrecision>('precision', precision, ['microseconds', 'nanoseconds']);
 }
 
 function checkInterfaces(interfaces: readonly CaptureInterface[]): void {
