@@ -1,68 +1,28 @@
 import { type Burst, PktError } from '@pkt/mbuf';
 import {
-  alignToCacheLine,
   burstHandle,
-  checkInteger,
   checkOptions,
-  core,
-  HeapObject,
-  invalid,
+  type HeapObject,
   List,
+  notLiveError,
   show,
   views,
   wake,
 } from '@pkt/mbuf/internal';
-import type { Fifo } from './fifo.js';
-import { Header, KIND, Lane, Limit } from './layout.js';
-import type { Accounts } from './ledger.js';
+import { Drop, Header } from './layout.js';
+import { DISTRIBUTOR_OPTIONS, settingsOf } from './options.js';
 import { CHECK_INTERVAL, Scheduler } from './scheduler.js';
+import { createMemory } from './shared.js';
 import type { DistributorOptions, DistributorStats, FlushResult } from './types.js';
 import { timeoutOf, Waiter, type WaitOptions } from './waiter.js';
 
-const { i32 } = views;
-
-export const DISTRIBUTOR_OPTIONS = [
-  'name',
-  'workers',
-  'burstSize',
-  'capacity',
-  'idField',
-  'onDrop',
-  'onFailure',
-] as const;
+const { i32, u32, f64 } = views;
+/** The longest that a promise-based wait blocks the event loop. */
+const DOZE = 200_000;
 
 export function messageOf(error: unknown): string {
   const message = (error as { message?: unknown } | null | undefined)?.message;
   return typeof message === 'string' ? message : show(error);
-}
-
-function checkReporting(options: DistributorOptions): void {
-  const { idField, onDrop } = options;
-  if (idField !== undefined && (idField?.type !== 'u32' || typeof idField.offset !== 'number')) {
-    throw invalid('idField', 'a DynamicField of type u32', idField);
-  }
-  for (const name of ['onDrop', 'onFailure'] as const) {
-    const callback = options[name];
-    if (callback !== undefined && typeof callback !== 'function') {
-      throw invalid(name, 'a function', callback);
-    }
-  }
-  if (onDrop !== undefined && idField === undefined) {
-    throw new PktError('EINVAL', 'onDrop reports the values of a field; give idField too');
-  }
-}
-
-function create(options: DistributorOptions, capacity: number): HeapObject {
-  const workers = checkInteger('workers', options.workers, 1, Limit.Workers);
-  const burstSize = checkInteger('burstSize', options.burstSize ?? 32, 1, Limit.BurstSize);
-  const size = 2 ** (32 - Math.clz32(capacity - 1));
-  const laneBytes = alignToCacheLine(Lane.Packets + size * 4);
-  return HeapObject.create(KIND, options.name, Header.Lanes + workers * laneBytes, (address) => {
-    i32[(address + Header.Workers) >> 2] = workers;
-    i32[(address + Header.BurstSize) >> 2] = burstSize;
-    i32[(address + Header.Mask) >> 2] = size - 1;
-    i32[(address + Header.LaneBytes) >> 2] = laneBytes;
-  });
 }
 
 /**
@@ -80,7 +40,7 @@ export class Distributor {
   causeOf: (worker: number) => unknown = () => undefined;
   readonly #object: HeapObject;
   readonly #scheduler: Scheduler;
-  readonly #accounts: Accounts;
+  readonly #header: number;
   readonly #waiter: Waiter;
   readonly #onDrop: DistributorOptions['onDrop'];
   readonly #onFailure: DistributorOptions['onFailure'];
@@ -89,6 +49,8 @@ export class Distributor {
   #discarded = 0;
   #droppedAtCollect = 0;
   #refused = false;
+  #gaveSinceCollect = false;
+  #finalStats: DistributorStats | undefined;
 
   /**
    * Makes a distributor, which workers then join by its name.
@@ -96,13 +58,18 @@ export class Distributor {
    */
   constructor(options: DistributorOptions) {
     checkOptions('Distributor', options, DISTRIBUTOR_OPTIONS);
-    checkReporting(options);
-    this.capacity = checkInteger('capacity', options.capacity ?? 1024, 1, Limit.Capacity);
-    this.#object = create(options, this.capacity);
-    const { address } = this.#object;
-    this.#scheduler = new Scheduler(address, this.capacity, options.idField?.offset ?? 0);
-    this.#accounts = this.#scheduler.accounts;
-    this.#waiter = new Waiter(address + Header.Signal, CHECK_INTERVAL, 0);
+    const settings = settingsOf(options);
+    this.capacity = settings.capacity;
+    this.#object = createMemory(options.name, settings);
+    this.#header = this.#object.address;
+    this.#scheduler = new Scheduler(this.#object, settings);
+    this.#waiter = new Waiter({
+      signal: this.#header + Header.Signal,
+      dozeSignal: this.#header + Header.Signal,
+      doze: DOZE,
+      nap: CHECK_INTERVAL,
+      mayBeShort: () => this.inFlight > 0,
+    });
     this.#onDrop = options.onDrop;
     this.#onFailure = options.onFailure;
   }
@@ -114,34 +81,35 @@ export class Distributor {
 
   /** Packets that are with workers or wait for them, as of the last call. */
   get inFlight(): number {
-    return this.#accounts.inFlight;
+    return this.#object.closed ? 0 : this.#scheduler.inFlight;
   }
 
   /** Packets in flight, and those that wait for `collect`. */
   get length(): number {
-    return this.inFlight + this.#accounts.returns.length;
+    return this.#object.closed ? 0 : this.#scheduler.inFlight + this.#scheduler.returns.length;
   }
 
   /** Whether nothing is in flight and `collect` has nothing to give or report. */
   get idle(): boolean {
-    return this.inFlight === 0 && !this.#hasNews();
+    return this.#object.closed || (this.inFlight === 0 && !this.#hasNews());
   }
 
   /** A snapshot of the counters. It can be read after closing. */
   get stats(): DistributorStats {
-    const { added, dropped, lost } = this.#accounts;
+    if (this.#finalStats !== undefined) return structuredClone(this.#finalStats);
+    const { lanes, lost, failures } = this.#scheduler;
     return {
       accepted: this.#accepted,
-      added,
+      added: f64[(this.#header + Header.Added) >> 3],
       collected: this.#collected,
-      dropped,
+      dropped: this.#dropped(),
       lost,
       discarded: this.#discarded,
-      failures: this.#scheduler.failures,
-      workers: this.#scheduler.ledgers.map((ledger) => ({
-        joined: !this.#object.closed && ledger.thread >= 0,
-        inFlight: ledger.load,
-        processed: ledger.processed,
+      failures,
+      workers: lanes.map(({ thread, load, processed }) => ({
+        joined: thread >= 0,
+        inFlight: load,
+        processed,
       })),
     };
   }
@@ -153,15 +121,19 @@ export class Distributor {
   process(burst: Burst): number {
     const list = burstHandle(burst);
     const length = burst.length;
+    const scheduler = this.#open();
     // Each look at a lane takes cache lines from its worker, so look only when it matters.
-    if (this.#room() < length || length === 0 || !this.#scheduler.settled) this.#update();
+    if (this.#room() < length || length === 0 || !scheduler.settled) scheduler.update();
     const count = Math.min(length, this.#room());
     this.#refused = count < length;
-    try {
-      if (count > 0) this.#scheduler.distribute(list, count);
-    } finally {
-      this.#accepted += length - burst.length;
+    if (count === 0) {
+      scheduler.rouse();
+      return 0;
     }
+    const taken = scheduler.distribute(list, count);
+    this.#accepted += taken;
+    this.#gaveSinceCollect = true;
+    if (taken < count) throw notLiveError(i32[(list + List.Items) >> 2]);
     return count;
   }
 
@@ -172,25 +144,27 @@ export class Distributor {
    */
   collect(burst: Burst): number {
     burstHandle(burst);
-    if (this.#accounts.returns.length <= burst.room) this.#update();
-    const { returns, droppedIds, lostIds, dropped } = this.#accounts;
-    this.#droppedAtCollect = dropped;
-    this.#reportDrops(droppedIds, 'dropped');
-    this.#reportDrops(lostIds, 'lost');
-    if (this.#scheduler.deaths.length > 0) this.#reportFailures();
-    const { handle, length } = burst;
-    const count = Math.min(returns.length, burst.room);
-    const first = ((handle + List.Items) >> 2) + length;
-    for (let index = 0; index < count; index++) i32[first + index] = returns.shift();
-    i32[(handle + List.Length) >> 2] = length + count;
+    const scheduler = this.#open();
+    if (scheduler.returns.length <= burst.room) scheduler.update();
+    this.#droppedAtCollect = this.#dropped();
+    if (this.#unreported() > 0) this.#reportDrops();
+    if (scheduler.deaths.length > 0) this.#reportFailures();
+    if (this.#object.closed) return 0;
+    const count = scheduler.returns.moveTo(burst);
     this.#collected += count;
+    if (count === 0) {
+      if (!this.#gaveSinceCollect) scheduler.rouse();
+      this.#gaveSinceCollect = false;
+    }
     return count;
   }
 
   /** Frees the packets that have come back, and returns how many. */
   clearReturns(): number {
-    this.#update();
-    return this.#freeReturns();
+    this.#open().update();
+    const count = this.#scheduler.returns.free();
+    this.#discarded += count;
+    return count;
   }
 
   /**
@@ -226,8 +200,8 @@ export class Distributor {
   /** Gives out no more packets, and tells the workers, whose `get` returns 0. Flush first. */
   stop(): void {
     if (this.#object.closed) return;
-    Atomics.store(i32, (this.#object.address + Header.Stopped) >> 2, 1);
-    for (const ledger of this.#scheduler.ledgers) ledger.wake();
+    Atomics.store(i32, (this.#header + Header.Stopped) >> 2, 1);
+    for (const lane of this.#scheduler.lanes) lane.wake();
   }
 
   /**
@@ -236,15 +210,14 @@ export class Distributor {
    */
   close(): void {
     if (this.#object.closed) return;
-    const busy = this.#scheduler.shutDown();
+    const busy = this.#scheduler.lockAll();
     if (busy !== undefined) {
       const which = `worker ${busy} of the distributor ${show(this.name)}`;
       throw new PktError('EBUSY', `${which} has not left; call stop() and wait for it to end`);
     }
-    this.#discarded += this.inFlight;
-    this.#accounts.inFlight = 0;
-    this.#freeReturns();
-    wake(this.#object.address + Header.Signal);
+    this.#discarded += this.#scheduler.discardAll();
+    this.#finalStats = this.stats;
+    wake(this.#header + Header.Signal);
     this.#object.close();
   }
 
@@ -266,54 +239,65 @@ export class Distributor {
   threadEnded(thread: number): void {
     if (this.#object.closed) return;
     this.#scheduler.recover(thread);
-    wake(this.#object.address + Header.Signal);
+    wake(this.#header + Header.Signal);
   }
 
   /** Throws `EBADF` once closed. */
-  #update(): void {
+  #open(): Scheduler {
     void this.#object.address;
-    this.#scheduler.update();
+    return this.#scheduler;
   }
 
   #rouse(): Waiter {
-    void this.#object.address;
-    this.#scheduler.rouse();
+    this.#open().rouse();
     return this.#waiter;
   }
 
+  #get(field: Header): number {
+    return i32[(this.#header + field) >> 2];
+  }
+
+  #dropped(): number {
+    return f64[(this.#header + Header.Dropped) >> 3];
+  }
+
   #unreported(): number {
-    return this.#accounts.droppedIds.length + this.#accounts.lostIds.length;
+    return (this.#get(Header.DropsTail) - this.#get(Header.DropsHead)) | 0;
   }
 
   #room(): number {
-    const stopped = i32[(this.#object.address + Header.Stopped) >> 2] !== 0;
-    if (stopped || this.#scheduler.joined.length === 0) return 0;
-    return Math.max(0, this.capacity - this.length - this.#unreported());
+    const { joined, inFlight, returns } = this.#scheduler;
+    if (joined === 0 || this.#get(Header.Stopped) !== 0) return 0;
+    return Math.max(0, this.capacity - inFlight - returns.length - this.#unreported());
   }
 
   #hasNews(): boolean {
-    const { returns, dropped } = this.#accounts;
     // Without ids a drop leaves nothing to report, but whoever waits for `idle` must hear of it.
-    if (dropped !== this.#droppedAtCollect) return true;
-    return returns.length + this.#unreported() + this.#scheduler.deaths.length > 0;
+    if (this.#dropped() !== this.#droppedAtCollect) return true;
+    const { returns, deaths } = this.#scheduler;
+    return returns.length + this.#unreported() + deaths.length > 0;
   }
 
   readonly #needsCaller = (): boolean => {
-    this.#update();
+    this.#open().update();
     return this.#hasNews() || (this.#refused && this.#room() > 0);
   };
 
   #flushResult(): FlushResult | undefined {
-    this.#update();
-    if (this.inFlight === 0) return 'flushed';
-    if (this.#accounts.returns.length >= this.capacity) return 'collect-first';
-    return this.#scheduler.joined.length === 0 ? 'no-workers' : undefined;
+    this.#open().update();
+    const { inFlight, returns, joined } = this.#scheduler;
+    if (inFlight === 0) return 'flushed';
+    if (returns.length >= this.capacity) return 'collect-first';
+    return joined === 0 ? 'no-workers' : undefined;
   }
 
-  #reportDrops(ids: Fifo, reason: 'dropped' | 'lost'): void {
-    while (ids.length > 0) {
-      const id = ids.shift() >>> 0;
-      this.#onDrop?.(id, reason);
+  /** The callback may throw, or call the distributor. */
+  #reportDrops(): void {
+    while (!this.#object.closed && this.#unreported() > 0) {
+      const index = i32[(this.#header + Header.DropsHead) >> 2]++ & this.#get(Header.Mask);
+      const drop = this.#get(Header.Drops) + index * Drop.Size;
+      const reason = i32[(drop + Drop.Lost) >> 2] === 0 ? 'dropped' : 'lost';
+      this.#onDrop?.(u32[(drop + Drop.Id) >> 2], reason);
     }
   }
 
@@ -328,13 +312,5 @@ export class Distributor {
       }
       this.#onFailure({ ...death, error });
     }
-  }
-
-  #freeReturns(): number {
-    const { returns } = this.#accounts;
-    const count = returns.length;
-    while (returns.length > 0) core.free(returns.shift());
-    this.#discarded += count;
-    return count;
   }
 }

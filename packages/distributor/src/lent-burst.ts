@@ -7,8 +7,10 @@
 import { Burst, Mbuf } from '@pkt/mbuf';
 import { List, liveHandle, views } from '@pkt/mbuf/internal';
 import { Limit } from './layout.js';
+import { kernel } from './shared.js';
 
 const { i32 } = views;
+const { bury, compact } = kernel;
 
 const MbufOfHandle: new (handle: number) => Mbuf = Mbuf;
 
@@ -21,13 +23,12 @@ class LentMbuf extends MbufOfHandle {
   }
 
   override free(): void {
-    this.#burst.bury(liveHandle(this));
-    super.free();
+    if (!this.#burst.bury(liveHandle(this), true)) super.free();
   }
 
   override chain(tail: Mbuf): void {
     super.chain(tail);
-    this.#burst.bury(tail.handle);
+    this.#burst.bury(tail.handle, false);
   }
 }
 
@@ -63,22 +64,21 @@ export class LentBurst extends Burst {
         freed++;
       }
     } finally {
-      this.#removeTombstones();
+      compact(this.handle, this.#tombstone);
     }
     return freed;
   }
 
   override free(): void {
-    this.#removeTombstones();
+    compact(this.handle, this.#tombstone);
     super.free();
   }
 
-  bury(packet: number): void {
-    // A packet may outlive the burst, which has lent none once it is closed.
-    if (this.#packets.size === 0) return;
-    for (let item = this.#first + this.length - 1; item >= this.#first; item--) {
-      if (i32[item] === packet) i32[item] = this.#tombstone;
-    }
+  /** False, and nothing done, once the burst is closed: a packet may outlive it. */
+  bury(packet: number, andFree: boolean): boolean {
+    if (this.#packets.size === 0) return false;
+    bury(this.handle, packet, this.#tombstone, Number(andFree));
+    return true;
   }
 
   override close(): void {
@@ -90,17 +90,5 @@ export class LentBurst extends Burst {
     let packet = this.#packets.get(handle);
     if (packet === undefined) this.#packets.set(handle, (packet = new LentMbuf(handle, this)));
     return packet;
-  }
-
-  #removeTombstones(): void {
-    const end = this.#first + this.length;
-    let kept = this.#first;
-    for (let item = this.#first; item < end; item++) {
-      const packet = i32[item];
-      if (packet === this.#tombstone) continue;
-      i32[item] = this.#tombstone;
-      i32[kept++] = packet;
-    }
-    i32[(this.handle + List.Length) >> 2] = kept - this.#first;
   }
 }

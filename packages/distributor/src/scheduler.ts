@@ -1,143 +1,140 @@
-// Which worker gets which packet, and what happens when workers come and go.
+// When workers are woken, and what happens when they come and go.
 import { availableParallelism } from 'node:os';
 import { now } from '@pkt/mbuf';
-import { core, isThreadAlive, List, Meta, notLiveError, views } from '@pkt/mbuf/internal';
-import { Flows, NO_WORKER } from './flows.js';
-import { Header } from './layout.js';
-import { Accounts, Ledger } from './ledger.js';
-import { isLive, laneAt } from './shared.js';
+import { type HeapObject, isThreadAlive, views } from '@pkt/mbuf/internal';
+import { WorkerLane } from './lane.js';
+import { Found, Header } from './layout.js';
+import { Returns } from './returns.js';
+import { kernel, type Settings } from './shared.js';
 
 const { i32 } = views;
+const { distribute, publish, redistribute, rouse, update } = kernel;
 
 /** Nanoseconds between looks at whether the workers' threads still run. */
 export const CHECK_INTERVAL = 50e6;
 
 export class Scheduler {
-  readonly accounts: Accounts;
-  readonly ledgers: readonly Ledger[];
+  readonly lanes: readonly WorkerLane[];
+  readonly returns: Returns;
   /** Workers that ended without leaving, until they are reported. */
   readonly deaths: { worker: number; lost: number }[] = [];
-  /** The lanes that had a worker at the last `update`. */
-  joined: readonly Ledger[] = [];
   failures = 0;
+  lost = 0;
+  readonly #object: HeapObject;
+  readonly #header: number;
   readonly #capacity: number;
   readonly #cores = availableParallelism();
   #nextCheck = 0;
+  #owesWaking = false;
+  #wakesAtTurn = false;
 
-  constructor(address: number, capacity: number, idField: number) {
-    const size = i32[(address + Header.Mask) >> 2] + 1;
+  constructor(object: HeapObject, { workers, capacity }: Settings) {
+    this.#object = object;
+    this.#header = object.address;
     this.#capacity = capacity;
-    this.accounts = new Accounts(new Flows(capacity), idField);
-    this.ledgers = Array.from(
-      { length: i32[(address + Header.Workers) >> 2] },
-      (_, worker) => new Ledger(worker, laneAt(address, worker), size, this.accounts),
-    );
+    this.returns = new Returns(this.#header, capacity);
+    this.lanes = Array.from({ length: workers }, (_, at) => new WorkerLane(this.#header, at));
   }
 
-  /** Reads what workers have handed back, and follows those that joined, left or ended. */
-  update(): void {
-    let joined = 0;
-    let changed = false;
-    let silent = false;
-    let stranded = false;
-    for (const ledger of this.ledgers) {
-      const replied = ledger.load > 0 && ledger.readReplies(this.#capacity);
-      if (ledger.thread >= 0) {
-        if (this.joined[joined++] !== ledger) changed = true;
-        if (!replied) silent = true;
-      } else if (ledger.load > 0) {
-        stranded = true;
-      }
-    }
-    if (changed || joined !== this.joined.length) {
-      this.joined = this.ledgers.filter((ledger) => ledger.thread >= 0);
-    }
-    if (stranded && this.joined.length > 0) this.#redistribute();
-    if (silent && now() >= this.#nextCheck) this.#checkThreads();
+  get inFlight(): number {
+    return i32[(this.#header + Header.InFlight) >> 2];
   }
 
-  /** Gives the first `count` packets of a burst to the workers, of which there must be one. */
-  distribute(burst: number, count: number): void {
-    const { accounts } = this;
-    const items = (burst + List.Items) >> 2;
-    let taken = 0;
-    for (; taken < count && isLive(i32[items + taken]); taken++) {
-      const packet = i32[items + taken];
-      this.#give(packet, accounts.flows.acquire(i32[(packet + Meta.Hash) >> 2]));
-    }
-    const rest = i32[(burst + List.Length) >> 2] - taken;
-    if (rest > 0) core.copy(items << 2, (items + taken) << 2, rest << 2);
-    i32[(burst + List.Length) >> 2] = rest;
-    accounts.inFlight += taken;
-    const coreToSpare = this.joined.length < this.#cores;
-    for (const ledger of this.ledgers) ledger.publish(coreToSpare);
-    if (taken < count) throw notLiveError(i32[items]);
-  }
-
-  /** Wakes the workers that have packets, for which the caller is about to wait. */
-  rouse(): void {
-    for (const ledger of this.joined) if (ledger.load > 0) ledger.wake();
+  /** How many lanes had a worker at the last `update`. */
+  get joined(): number {
+    return i32[(this.#header + Header.Joined) >> 2];
   }
 
   /** Whether the one worker that there can be has joined, so that no choice needs `update`. */
   get settled(): boolean {
-    return this.ledgers.length === 1 && this.joined.length === 1 && this.joined[0].thread >= 0;
+    return this.lanes.length === 1 && this.joined === 1 && this.lanes[0].thread >= 0;
+  }
+
+  /** Reads what workers have handed back, and follows those that joined, left or ended. */
+  update(): void {
+    const found = update(this.#header, this.returns.limit);
+    if ((found & Found.Stranded) !== 0) this.#rescue();
+    if ((found & Found.Silence) !== 0 && now() >= this.#nextCheck) this.#checkThreads();
+  }
+
+  /** Gives up to `count` of a burst's packets to the workers, of which there must be one. */
+  distribute(burst: number, count: number): number {
+    const taken = distribute(this.#header, burst, count);
+    // A worker with no core to itself would take the caller's for every few packets. It is left to
+    // doze until it has half its share of the capacity, or the caller waits, idles or yields.
+    const { joined } = this;
+    const enough = joined < this.#cores ? 1 : (this.#capacity / joined) >> 1;
+    if (publish(this.#header, enough) === 0) return taken;
+    this.#owesWaking = true;
+    if (!this.#wakesAtTurn) {
+      this.#wakesAtTurn = true;
+      setImmediate(this.#atTurn);
+    }
+    return taken;
+  }
+
+  /** Wakes the workers that were left to doze with packets. */
+  rouse(): void {
+    if (!this.#owesWaking) return;
+    this.#owesWaking = false;
+    rouse(this.#header);
   }
 
   /** Recovers the lanes of a thread that is known to have ended. */
   recover(thread: number): void {
-    for (const ledger of this.ledgers) {
-      if (ledger.thread !== thread) continue;
-      this.deaths.push({ worker: ledger.worker, lost: ledger.recover() });
+    for (const lane of this.lanes) {
+      if (lane.thread !== thread) continue;
+      this.returns.readAllOf(lane.worker);
+      const lost = lane.recover();
+      this.deaths.push({ worker: lane.worker, lost });
+      this.lost += lost;
       this.failures++;
     }
     this.update();
   }
 
-  /** Locks every lane and frees all packets. Returns a worker that prevents it, or undefined. */
-  shutDown(): number | undefined {
+  /** Locks every lane, or none. Returns a worker that prevents it, or undefined. */
+  lockAll(): number | undefined {
     this.#checkThreads();
-    const busy = this.ledgers.findIndex((ledger) => !ledger.lock());
-    if (busy >= 0) {
-      for (const ledger of this.ledgers.slice(0, busy)) ledger.unlock();
-      return busy;
-    }
-    for (const ledger of this.ledgers) ledger.takeBack((packet) => core.free(packet));
-    return undefined;
+    const busy = this.lanes.findIndex((lane) => !lane.lock());
+    if (busy < 0) return undefined;
+    for (const lane of this.lanes.slice(0, busy)) lane.unlock();
+    return busy;
   }
 
-  #give(packet: number, flow: number): void {
-    const { flows } = this.accounts;
-    if (flows.workerOf(flow) === NO_WORKER) flows.assign(flow, this.#leastLoaded());
-    this.ledgers[flows.workerOf(flow)].give(packet, flow);
+  /** Frees all packets once the lanes are locked, and returns how many. */
+  discardAll(): number {
+    let discarded = 0;
+    for (const lane of this.lanes) {
+      this.returns.readAllOf(lane.worker);
+      discarded += lane.discard() + this.returns.free();
+    }
+    return discarded;
   }
 
-  #leastLoaded(): number {
-    const { joined } = this;
-    let best = joined[0];
-    for (let index = 1; index < joined.length; index++) {
-      if (joined[index].load < best.load) best = joined[index];
-    }
-    return best.worker;
-  }
+  readonly #atTurn = (): void => {
+    this.#wakesAtTurn = false;
+    if (!this.#object.closed) this.rouse();
+  };
 
-  /** Every lane has room for the whole capacity, so a backlog always fits in another. */
-  #redistribute(): void {
-    const { flows } = this.accounts;
-    for (const ledger of this.ledgers) {
-      if (ledger.load === 0 || this.joined.includes(ledger) || !ledger.lock()) continue;
-      ledger.takeBack((packet, flow) => {
-        if (flows.workerOf(flow) === ledger.worker) flows.assign(flow, NO_WORKER);
-        this.#give(packet, flow);
-      });
-      ledger.unlock();
+  /** Gives the backlogs of workers that went to those that remain. */
+  #rescue(): void {
+    for (const lane of this.lanes) {
+      if (lane.load === 0 || this.joined === 0 || !lane.lock()) continue;
+      try {
+        this.returns.readAllOf(lane.worker);
+        // This worker may have gone only since the last look, and been the last.
+        update(this.#header, this.returns.limit);
+        if (this.joined > 0) redistribute(this.#header, lane.worker);
+      } finally {
+        lane.unlock();
+      }
     }
-    for (const ledger of this.joined) ledger.publish(true);
   }
 
   #checkThreads(): void {
     this.#nextCheck = now() + CHECK_INTERVAL;
-    for (const { thread } of this.ledgers) {
+    for (const { thread } of this.lanes) {
       if (thread >= 0 && !isThreadAlive(thread)) this.recover(thread);
     }
   }

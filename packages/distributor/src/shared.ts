@@ -1,20 +1,65 @@
-// Reaching the memory that layout.ts describes.
-import { checkLayout, Layout, Meta, State, views } from '@pkt/mbuf/internal';
-import { Header, Lane, Limit } from './layout.js';
+// Making and reaching the memory that layout.ts describes.
+import { checkLayout, HeapObject, Layout, loadKernel, views } from '@pkt/mbuf/internal';
+import { type Kernel, wasm } from './kernel.generated.js';
+import { Drop, Entry, Flow, Header, Lane, Limit } from './layout.js';
 
 checkLayout('@pkt/distributor', Layout.Version);
 
 const { i32 } = views;
+const WORD = 4;
+const LINE_PAIR = 128;
+/** Few enough collisions that the branches on them are predicted. */
+const BUCKETS_PER_FLOW = 8;
 
-export function laneAt(distributor: number, worker: number): number {
-  return distributor + Header.Lanes + worker * i32[(distributor + Header.LaneBytes) >> 2];
+export const KIND = 'distributor';
+export const kernel: Kernel = loadKernel<Kernel>(wasm);
+
+/** Checked options. `idField` is an offset in a packet, or 0. */
+export interface Settings {
+  readonly workers: number;
+  readonly burstSize: number;
+  readonly capacity: number;
+  readonly idField: number;
 }
 
-/** The index of the word at a position in a lane's ring of replies. */
-export function replyWord(lane: number, position: number): number {
-  return ((lane + Lane.Replies) >> 2) + (position & (Limit.ReplyWords - 1));
+function powerOfTwoFor(count: number): number {
+  return 2 ** (32 - Math.clz32(count - 1));
 }
 
-export function isLive(packet: number): boolean {
-  return i32[(packet + Meta.State) >> 2] === State.Live;
+function align(bytes: number): number {
+  return Math.ceil(bytes / LINE_PAIR) * LINE_PAIR;
+}
+
+export function createMemory(name: string | undefined, settings: Settings): HeapObject {
+  const size = powerOfTwoFor(settings.capacity);
+  // Replies are read while fewer returns than the capacity wait, so one more must fit.
+  const returnsSize = powerOfTwoFor(settings.capacity + Limit.Reply);
+  const laneBytes = align(Lane.Packets + size * (WORD + Entry.Size));
+  const areas = [
+    [Header.Lanes, settings.workers * laneBytes],
+    [Header.Buckets, align(size * BUCKETS_PER_FLOW * WORD)],
+    [Header.FreshFlow, align(size * Flow.Size)],
+    [Header.Returns, returnsSize * WORD],
+    [Header.Drops, size * Drop.Size],
+  ];
+  const bytes = areas.reduce((sum, [, length]) => sum + length, Header.Size);
+  return HeapObject.create(KIND, name, bytes, (header) => {
+    const set = (field: Header, value: number): void => void (i32[(header + field) >> 2] = value);
+    set(Header.Workers, settings.workers);
+    set(Header.BurstSize, settings.burstSize);
+    set(Header.IdField, settings.idField);
+    set(Header.Mask, size - 1);
+    set(Header.ReturnsMask, returnsSize - 1);
+    set(Header.LaneBytes, laneBytes);
+    set(Header.BucketShift, Math.clz32(size * BUCKETS_PER_FLOW - 1));
+    let address = header + Header.Size;
+    for (const [field, length] of areas) {
+      set(field, address);
+      address += length;
+    }
+  });
+}
+
+export function laneAt(header: number, worker: number): number {
+  return i32[(header + Header.Lanes) >> 2] + worker * i32[(header + Header.LaneBytes) >> 2];
 }

@@ -2,8 +2,9 @@ import { pathToFileURL } from 'node:url';
 import type { Worker, WorkerOptions } from 'node:worker_threads';
 import { PktError } from '@pkt/mbuf';
 import { checkOptions, invalid } from '@pkt/mbuf/internal';
-import { Distributor, DISTRIBUTOR_OPTIONS } from './distributor.js';
-import { Thread } from './thread.js';
+import { Distributor } from './distributor.js';
+import { DISTRIBUTOR_OPTIONS } from './options.js';
+import { Thread, threadScript } from './thread.js';
 import type { DistributorOptions } from './types.js';
 import { timeoutOf, type WaitOptions } from './waiter.js';
 
@@ -92,14 +93,15 @@ export async function startWorkers(options: StartWorkersOptions): Promise<Worker
   const { module: location, data, workerOptions = {}, signal, ...rest } = options;
   const module = urlOf(location);
   checkWorkerOptions(workerOptions);
+  const script = await threadScript();
   signal?.throwIfAborted();
 
   const distributor = new Distributor(rest);
   const threads: Thread[] = [];
-  distributor.causeOf = (worker) => threads[worker].cause;
+  distributor.causeOf = (worker) => threads[worker]?.cause;
   try {
     for (let worker = 0; worker < options.workers; worker++) {
-      threads.push(new Thread(distributor, { module, worker, data }, workerOptions));
+      threads.push(new Thread(script, distributor, { module, worker, data }, workerOptions));
     }
     await allJoined(threads, signal);
   } catch (error) {

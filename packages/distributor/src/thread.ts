@@ -1,4 +1,5 @@
 // One thread of startWorkers(), as the thread that started it sees it.
+import { existsSync } from 'node:fs';
 import {
   MessageChannel,
   type MessagePort,
@@ -8,9 +9,25 @@ import {
 } from 'node:worker_threads';
 import { PktError } from '@pkt/mbuf';
 import { reclaimThreadExcept, show } from '@pkt/mbuf/internal';
-import type { Assignment } from './bootstrap.js';
+import type { Assignment, LastWords } from './distributor-thread.js';
 import { type Distributor, messageOf } from './distributor.js';
-import { bootstrap } from './kernel.generated.js';
+
+/**
+ * The script that each thread evaluates. As installed, it imports our file, so that the thread has
+ * one core, the one that the user's module imports too. A bundler leaves that file behind, and then
+ * the script is a copy of it with all that it needs.
+ */
+export async function threadScript(): Promise<string> {
+  try {
+    // Bundlers would take `new URL(name, import.meta.url)` for an asset to copy.
+    const here = import.meta.url;
+    const file = new URL('distributor-thread.js', here);
+    if (existsSync(file)) return `import(${JSON.stringify(file.href)});`;
+  } catch {
+    // A CommonJS bundle has no URL.
+  }
+  return (await import('./embedded-thread.js')).program;
+}
 
 export class Thread {
   readonly worker: Worker;
@@ -23,6 +40,7 @@ export class Thread {
   #exitCode: number | undefined;
 
   constructor(
+    script: string,
     distributor: Distributor,
     task: Omit<Assignment, 'name' | 'port'>,
     options: WorkerOptions,
@@ -30,7 +48,7 @@ export class Thread {
     const { port1, port2 } = new MessageChannel();
     const workerData: Assignment = { ...task, name: distributor.name, port: port2 };
     this.#port = port1;
-    this.worker = new Worker(bootstrap, {
+    this.worker = new Worker(script, {
       ...options,
       eval: true,
       workerData,
@@ -58,7 +76,9 @@ export class Thread {
 
   /** Why the thread ended, as far as is known yet. */
   get cause(): unknown {
-    this.#error ??= (receiveMessageOnPort(this.#port)?.message as { error?: unknown })?.error;
+    const last = receiveMessageOnPort(this.#port)?.message as LastWords | undefined;
+    if (last?.code !== undefined) Object.assign(last.error as object, { code: last.code });
+    this.#error ??= last?.error;
     if (this.#exitCode === undefined) return this.#error;
     const how = `its thread exited or was terminated, with code ${this.#exitCode}`;
     return this.#error ?? new PktError('EOWNERDEAD', how);

@@ -1,16 +1,13 @@
-// Waiting for the other side. Falling asleep and waking cost as much as some hundred packets, so a
-// thread spins first; but spinning steals time where threads outnumber cores, so it spins less each
-// time that it spun in vain.
+// Waiting for the other side, in three stages, each cheaper to stay in and dearer to wake from.
 //
-// A worker then dozes for a moment before it sleeps. Where threads outnumber cores, a dozing worker
-// is left to wake by itself unless the distributor waits for it: it then finds whole bursts, instead
-// of taking the distributor's core for every few packets.
+// A thread spins first; but spinning steals time where threads outnumber cores, so it spins less
+// each time that it spun in vain. Then it dozes: it blocks for a moment, even in a promise-based
+// call, since a wake-up through the event loop takes several system calls more. Then it sleeps.
 import { setImmediate } from 'node:timers/promises';
 import { now } from '@pkt/mbuf';
-import { checkDuration, checkOptions, waitUntil, waitUntilSync } from '@pkt/mbuf/internal';
+import { checkDuration, checkOptions, waitUntil, waitUntilSync, wake } from '@pkt/mbuf/internal';
 
 const LONGEST_SPIN = 50_000;
-const DOZE = 500_000;
 /** One wait in this many spins in full, to learn whether that pays again. */
 const PROBE_INTERVAL = 32;
 /** Promises that resolve at once would starve timers and I/O, so they get a turn this often. */
@@ -34,30 +31,35 @@ export function timeoutOf(
   return checkDuration('timeout', options.timeout ?? Infinity);
 }
 
+/** How a thread waits. Times are nanoseconds. */
+export interface Habits {
+  /** The signals to sleep on and to doze on. */
+  readonly signal: number;
+  readonly dozeSignal: number;
+  readonly doze: number;
+  /** The longest sleep, for a condition that can come true with no signal. */
+  readonly nap: number;
+  /** False if the wait is sure to be long, so that the thread should sleep at once. */
+  readonly mayBeShort: () => boolean;
+}
+
 export class Waiter {
-  readonly #signal: number;
-  readonly #nap: number;
-  readonly #doze: number;
+  readonly #habits: Habits;
   #spin = LONGEST_SPIN;
   #waits = 0;
   #lastTurn = 0;
 
-  /**
-   * @param nap - The longest sleep, for a condition that can come true with no signal.
-   * @param doze - The signal to doze on, or 0 for a thread that must not block.
-   */
-  constructor(signal: number, nap: number, doze: number) {
-    this.#doze = doze;
-    this.#signal = signal;
-    this.#nap = nap;
+  constructor(habits: Habits) {
+    this.#habits = habits;
   }
 
   untilSync(ready: () => boolean, timeout: number): boolean {
     if (ready()) return true;
+    const { signal, nap } = this.#habits;
     const deadline = now() + timeout;
     if (this.#linger(ready, timeout)) return true;
     for (let left; (left = deadline - now()) > 0;) {
-      if (waitUntilSync(this.#signal, ready, Math.min(left, this.#nap))) return true;
+      if (waitUntilSync(signal, ready, Math.min(left, nap))) return true;
     }
     return false;
   }
@@ -70,13 +72,19 @@ export class Waiter {
     }
     abort?.throwIfAborted();
     if (ready() || this.#linger(ready, timeout)) return true;
-    for (let left; (left = start + timeout - now()) > 0;) {
-      if (await waitUntil(this.#signal, ready, Math.min(left, this.#nap), abort)) return true;
+    const { signal, nap } = this.#habits;
+    // A timer costs no system call, unlike a timeout on Atomics.waitAsync.
+    const alarm = nap === Infinity ? undefined : setInterval(wake, nap / 1e6, signal);
+    try {
+      return await waitUntil(signal, ready, start + timeout - now(), abort);
+    } finally {
+      clearInterval(alarm);
     }
-    return false;
   }
 
   #linger(ready: () => boolean, timeout: number): boolean {
+    const { dozeSignal, doze, mayBeShort } = this.#habits;
+    if (!mayBeShort()) return false;
     const probing = ++this.#waits % PROBE_INTERVAL === 0;
     const end = now() + Math.min(timeout, probing ? LONGEST_SPIN : this.#spin);
     while (now() < end) {
@@ -86,6 +94,6 @@ export class Waiter {
       return true;
     }
     this.#spin >>= 1;
-    return this.#doze !== 0 && waitUntilSync(this.#doze, ready, Math.min(timeout, DOZE));
+    return waitUntilSync(dozeSignal, ready, Math.min(timeout, doze));
   }
 }

@@ -1,4 +1,4 @@
-import { threadId } from 'node:worker_threads';
+import { isMainThread, threadId } from 'node:worker_threads';
 import { type Burst, PktError } from '@pkt/mbuf';
 import {
   checkInteger,
@@ -9,13 +9,15 @@ import {
   views,
   wake,
 } from '@pkt/mbuf/internal';
-import { Header, KIND, Lane, Limit, Owner, Reply } from './layout.js';
+import { Header, Lane, Owner } from './layout.js';
 import { LentBurst } from './lent-burst.js';
-import { isLive, laneAt, replyWord } from './shared.js';
+import { kernel, KIND, laneAt } from './shared.js';
 import { timeoutOf, Waiter, type WaitOptions } from './waiter.js';
 
 const { i32 } = views;
-const ROOM_FOR_A_REPLY = Limit.ReplyWords - Reply.Handles - Limit.Reply;
+const { available, reply, take } = kernel;
+/** The longest that `get` blocks a worker's event loop. */
+const DOZE = 2e6;
 
 /**
  * Which {@link Distributor} a {@link DistributorWorker} joins.
@@ -42,10 +44,8 @@ export class DistributorWorker {
   readonly burst: Burst;
   readonly #object: HeapObject;
   readonly #lane: number;
-  readonly #mask: number;
-  readonly #burstSize: number;
   readonly #waiter: Waiter;
-  readonly #isReady = (): boolean => this.stopped || this.#available() > 0;
+  readonly #isReady = (): boolean => this.stopped || (this.#joined && available(this.#object.address, this.#lane) > 0);
   #joined = false;
   #held = 0;
 
@@ -60,11 +60,20 @@ export class DistributorWorker {
     const workers = i32[(address + Header.Workers) >> 2];
     this.worker = checkInteger('worker', options.worker, 0, workers - 1);
     this.#lane = laneAt(address, this.worker);
-    this.#mask = i32[(address + Header.Mask) >> 2];
-    this.#burstSize = i32[(address + Header.BurstSize) >> 2];
-    this.#waiter = new Waiter(this.#lane + Lane.Signal, Infinity, this.#lane + Lane.Doze);
+    this.#waiter = new Waiter({
+      signal: this.#lane + Lane.Signal,
+      dozeSignal: this.#lane + Lane.Doze,
+      doze: DOZE,
+      nap: Infinity,
+      mayBeShort: () => !isMainThread,
+    });
     this.burst = new LentBurst(this.#lane + Lane.Tombstone);
-    this.#join();
+    try {
+      this.#join();
+    } catch (error) {
+      this.burst.close();
+      throw error;
+    }
   }
 
   /** Whether the distributor was stopped or closed. No more packets come: close the worker. */
@@ -74,8 +83,12 @@ export class DistributorWorker {
 
   /** Hands back the burst, which frees its tags for other workers. After `leave`, it rejoins. */
   request(): void {
-    if (this.#held > 0) this.#reply();
-    else if (!this.#joined && !this.stopped) this.#join();
+    if (this.#held > 0) {
+      reply(this.#object.address, this.#lane, this.burst.handle, this.#held);
+      this.#held = 0;
+    } else if (!this.#joined && !this.stopped) {
+      this.#join();
+    }
   }
 
   /**
@@ -88,15 +101,8 @@ export class DistributorWorker {
       const remedy = this.#held > 0 ? 'call request() first' : 'add packets only after a poll';
       throw new PktError('EBUSY', `worker ${this.worker} still holds a burst; ${remedy}`);
     }
-    const count = this.stopped ? 0 : this.#available();
-    if (count === 0) return 0;
-    const taken = i32[(this.#lane + Lane.Taken) >> 2];
-    const items = (list + List.Items) >> 2;
-    for (let index = 0; index < count; index++) i32[items + index] = this.#packetAt(taken + index);
-    // With no call or loop between these, a terminated thread has made both stores or neither.
-    i32[(this.#lane + Lane.Taken) >> 2] = taken + count;
-    i32[(list + List.Length) >> 2] = count;
-    return (this.#held = count);
+    if (!this.#joined || this.stopped) return 0;
+    return (this.#held = take(this.#object.address, this.#lane, list));
   }
 
   /** Requests, waits and polls. Resolves to how many packets came: 0 at the timeout or the stop. */
@@ -153,45 +159,5 @@ export class DistributorWorker {
       }
       Atomics.wait(i32, word, Owner.Distributor, 1);
     }
-  }
-
-  #packetAt(position: number): number {
-    return i32[((this.#lane + Lane.Packets) >> 2) + (position & this.#mask)];
-  }
-
-  /** Packets are taken only while the largest reply fits, so handing back never has to wait. */
-  #available(): number {
-    if (!this.#joined) return 0;
-    const lane = this.#lane;
-    const given = Atomics.load(i32, (lane + Lane.Given) >> 2);
-    const read = Atomics.load(i32, (lane + Lane.RepliesRead) >> 2);
-    if (((i32[(lane + Lane.RepliesWritten) >> 2] - read) | 0) > ROOM_FOR_A_REPLY) return 0;
-    return Math.min((given - i32[(lane + Lane.Taken) >> 2]) | 0, this.#burstSize);
-  }
-
-  #reply(): void {
-    const lane = this.#lane;
-    const list = this.burst.handle;
-    const items = (list + List.Items) >> 2;
-    const length = i32[(list + List.Length) >> 2];
-    const start = i32[(lane + Lane.RepliesWritten) >> 2];
-    const held = this.#held;
-    const oldest = i32[(lane + Lane.Taken) >> 2] - held;
-    let matched = 0;
-    let count = 0;
-    for (let index = 0; index < length; index++) {
-      const packet = i32[items + index];
-      if (!isLive(packet)) continue;
-      // While packets come in the order they were taken, none can be there twice.
-      while (matched < held && this.#packetAt(oldest + matched) !== packet) matched++;
-      if (matched++ >= held && i32.indexOf(packet, items) < items + index) continue;
-      i32[replyWord(lane, start + Reply.Handles + count++)] = packet;
-    }
-    i32[replyWord(lane, start + Reply.Finished)] = held;
-    i32[replyWord(lane, start + Reply.Length)] = count;
-    this.#held = 0;
-    i32[(list + List.Length) >> 2] = 0;
-    Atomics.store(i32, (lane + Lane.RepliesWritten) >> 2, start + Reply.Handles + count);
-    wake(this.#object.address + Header.Signal);
   }
 }

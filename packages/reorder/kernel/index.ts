@@ -1,7 +1,7 @@
 // The common cases of inserting and draining. Each loop stops at whatever needs a decision, which
 // src/window.ts then makes.
 import { handleAt, itemAt, lengthOf, removeFirst, roomOf, setLength } from '../../mbuf/kernel/list';
-import { Meta, State } from '../../mbuf/src/layout';
+import { List, Meta, State } from '../../mbuf/src/layout';
 import { Field, Slot } from '../src/layout';
 
 /** @inline */
@@ -10,21 +10,31 @@ function count(window: i32, counter: Field, amount: i32, change: i32): void {
   store<i32>(window + Field.Length, load<i32>(window + Field.Length) + change);
 }
 
-/** Takes packets while each has an empty slot within the window. Returns how many are left. */
-export function insert(window: i32, burst: i32, field: i32): i32 {
-  const length = lengthOf(burst);
-  const timed = isFinite<f64>(load<f64>(window + Field.Timeout));
-  if (timed || !load<i32>(window + Field.Started) || load<i32>(window + Field.Strays)) {
-    return length;
+/** Notes when each of a run of numbers was first missed. */
+function noteTimes(window: i32, first: i32, end: i32, now: f64): void {
+  const mask = load<i32>(window + Field.Mask);
+  const times = window + Field.Slots + ((mask + 1) << 2);
+  for (let sequence = first; sequence != end; sequence++) {
+    store<f64>(times + ((sequence & mask) << 3), now);
   }
+}
+
+/**
+ * Stores a burst's packets from index `first` on, while each has an empty slot within the window.
+ * Returns the index of the one that stopped it, or else empties the burst and returns -1.
+ */
+export function insert(window: i32, burst: i32, first: i32, field: i32, now: f64): i32 {
+  const length = lengthOf(burst);
+  const usual = load<i32>(window + Field.Started) != 0 && load<i32>(window + Field.Strays) == 0;
   const next = load<i32>(window + Field.Next);
   const mask = load<i32>(window + Field.Mask);
   const size = load<i32>(window + Field.Window);
-  const reach = size + min(size, load<i32>(window + Field.Floor) - next);
-  let span = load<i32>(window + Field.End) - next;
-  let taken = 0;
-  for (; taken < length; taken++) {
-    const packet = handleAt(burst, taken);
+  const reach = usual ? size + min(size, load<i32>(window + Field.Floor) - next) : 0;
+  const end = load<i32>(window + Field.End);
+  let span = end - next;
+  let index = first;
+  for (; index < length; index++) {
+    const packet = load<i32>(burst + (index << 2), List.Items);
     const sequence = load<i32>(packet + field);
     const offset = sequence - next;
     const slot = window + ((sequence & mask) << 2);
@@ -33,10 +43,21 @@ export function insert(window: i32, burst: i32, field: i32): i32 {
     store<i32>(slot, packet, Field.Slots);
     span = max(span, offset + 1);
   }
+  if (isFinite<f64>(load<f64>(window + Field.Timeout))) noteTimes(window, end, next + span, now);
   store<i32>(window + Field.End, next + span);
-  count(window, Field.Stored, taken, taken);
-  removeFirst(burst, taken);
-  return length - taken;
+  count(window, Field.Stored, index - first, index - first);
+  if (index < length) return index;
+  setLength(burst, 0);
+  return -1;
+}
+
+export function forget(burst: i32, packets: i32): void {
+  removeFirst(burst, packets);
+}
+
+/** Whether each of four slots holds one packet: a handle, with neither of the low bits. @inline */
+function arePackets(slots: v128): bool {
+  return i32x4.all_true(slots) && !v128.any_true(v128.and(slots, i32x4.splat(Slot.Item - 1)));
 }
 
 /** Adds up to `most` packets to a burst while they are in sequence. Returns how many. */
@@ -46,6 +67,14 @@ export function drain(window: i32, burst: i32, most: i32): i32 {
   const last = first + min(most, roomOf(burst));
   let item = itemAt(burst, lengthOf(burst));
   let next = first;
+  const beforeWrap = min(last - first, mask + 1 - (first & mask));
+  for (const stop = first + (beforeWrap & ~3); next != stop; next += 4, item += 16) {
+    const slot = window + ((next & mask) << 2);
+    const packets = v128.load(slot, Field.Slots, 4);
+    if (!arePackets(packets)) break;
+    v128.store(item, packets);
+    v128.store(slot, i32x4.splat(Slot.Empty), Field.Slots, 4);
+  }
   for (; next != last; next++, item += 4) {
     const slot = window + ((next & mask) << 2);
     const packet = load<i32>(slot, Field.Slots);

@@ -7,7 +7,6 @@ import {
   core,
   HeapObject,
   Layout,
-  List,
   liveHandle,
   loadKernel,
   mbufAt,
@@ -30,7 +29,7 @@ import { NO_LIMIT, Window } from './window.js';
 checkLayout('@pkt/reorder', Layout.Version);
 
 const { i32, u32 } = views;
-const { insert, drain, stamp } = loadKernel<Kernel>(wasm);
+const { insert, forget, drain, stamp } = loadKernel<Kernel>(wasm);
 const KIND = 'reorder buffer';
 
 let sequenceField: DynamicField | undefined;
@@ -98,6 +97,11 @@ export class ReorderBuffer {
     return new ReorderBuffer(options, HeapObject.lookup(KIND, name));
   }
 
+  /** All open buffers, oldest first. */
+  static list(): ReorderBuffer[] {
+    return HeapObject.list(KIND).map((object) => new ReorderBuffer({}, object));
+  }
+
   /** The name by which other threads find it. */
   get name(): string {
     return this.#object.name;
@@ -157,11 +161,14 @@ export class ReorderBuffer {
     const address = this.#object.address;
     const list = burstHandle(burst);
     const time = this.#window.timeOf(now);
-    while (insert(address, list, this.#field) > 0) {
-      const first = i32[(list + List.Items) >> 2];
-      const result = this.#insert(liveHandle(mbufAt(first)), time);
+    for (let index = 0; (index = insert(address, list, index, this.#field, time)) >= 0; index++) {
+      let result: InsertResult | undefined;
+      try {
+        result = this.#insert(liveHandle(burst.at(index)), time);
+      } finally {
+        if (result !== 'stored') forget(list, index);
+      }
       if (result !== 'stored') return result;
-      burst.take();
     }
     return 'stored';
   }

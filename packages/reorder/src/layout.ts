@@ -35,6 +35,7 @@ export const enum Field {
   Gaps = 112,
   Missing = 120,
   Resyncs = 128,
+  Discarded = 136,
   /** With a timeout, the slots are followed by the time at which each was first missed. */
   Slots = 192,
 }

@@ -13,6 +13,10 @@ export interface ReorderQueueOptions extends ReorderOptions {
   bits?: 16 | 32;
 }
 
+function checkArray(values: unknown[]): void {
+  if (!Array.isArray(values)) throw invalid('values', 'an array to fill', values);
+}
+
 /**
  * Puts any values back into sequence, by the rules of a {@link ReorderBuffer}. It is an ordinary
  * object, which belongs to one thread and needs no closing.
@@ -73,7 +77,7 @@ export class ReorderQueue<T> {
 
   /** Adds values to an array, in order, up to the first gap that is waited for. Returns how many. */
   drain(values: T[], now?: number): number {
-    if (!Array.isArray(values)) throw invalid('values', 'an array to fill', values);
+    checkArray(values);
     const window = this.#window;
     const time = window.timeOf(now);
     let drained = 0;
@@ -88,6 +92,7 @@ export class ReorderQueue<T> {
 
   /** Gives up every gap, and drains all values. */
   flush(values: T[]): number {
+    checkArray(values);
     this.#window.releaseAll();
     return this.drain(values);
   }

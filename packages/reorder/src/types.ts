@@ -27,7 +27,7 @@ export interface ReorderOptions {
   /** Nanoseconds to wait for a number, from when a later one came. Default: no limit. */
   timeout?: number;
   /**
-   * Starts afresh at a jump, forwards or back, once this many numbers in a row are two windows or
+   * Starts afresh at a jump, forwards or back, once this many different numbers in a row are two windows or
    * more away and within a window of each other. From 1 to 65535. Default: never.
    */
   resyncAfter?: number;
@@ -58,4 +58,6 @@ export interface ReorderStats {
   missing: number;
   /** Times that it started afresh after a jump. */
   resyncs: number;
+  /** Packets or values that `reset` threw away. */
+  discarded: number;
 }

@@ -64,6 +64,7 @@ export class Window {
       gaps: read(Field.Gaps),
       missing: read(Field.Missing),
       resyncs: read(Field.Resyncs),
+      discarded: read(Field.Discarded),
     };
   }
 
@@ -193,6 +194,7 @@ export class Window {
       if (item >= Slot.Item) discard?.(item);
     }
     this.startAt(0);
+    this.#add(Field.Discarded, this.get(Field.Length));
     this.#set(Field.Length, 0);
     this.#set(Field.Started, 0);
   }
@@ -266,7 +268,9 @@ export class Window {
     if (needed === 0) return false;
     const shift = this.get(Field.Shift);
     const step = Math.abs(((sequence - this.get(Field.LastStray)) << shift) >> shift);
-    const strays = step <= this.get(Field.Window) ? this.get(Field.Strays) + 1 : 1;
+    const before = step <= this.get(Field.Window) ? this.get(Field.Strays) : 0;
+    // A stray that is repeated, or tried again, proves nothing more.
+    const strays = step === 0 ? Math.max(before, 1) : before + 1;
     this.#set(Field.Strays, Math.min(strays, needed));
     this.#set(Field.LastStray, sequence);
     return strays >= needed;

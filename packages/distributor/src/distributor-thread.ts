@@ -1,5 +1,4 @@
-// The program of each thread that startWorkers() starts. The build bundles it, with the core, into
-// a string, so that a thread needs no file of ours and bundlers need to know nothing.
+// The program of each thread that startWorkers() starts.
 import { type MessagePort, workerData } from 'node:worker_threads';
 import type { Writable } from 'node:stream';
 import { PktError } from '@pkt/mbuf';
@@ -14,8 +13,14 @@ export interface Assignment extends WorkerContext {
   readonly port: MessagePort;
 }
 
+/** The error that ends a thread. Cloning an error drops its code. */
+export interface LastWords {
+  readonly error: unknown;
+  readonly code?: string;
+}
+
 /** A busy worker still goes through `get` this often, which gives its timers and I/O a turn. */
-const BURSTS_PER_TURN = 64;
+const BURSTS_PER_TURN = 16;
 
 /**
  * Node holds back a worker's output until the main thread has acknowledged the last write, which a
@@ -60,8 +65,9 @@ const assignment = workerData as Assignment;
 
 // The main thread can read a port while it blocks, which it can't do with the Worker's error event.
 function tell(error: unknown): void {
+  const code = error instanceof Error ? (error as NodeJS.ErrnoException).code : undefined;
   try {
-    assignment.port.postMessage({ error });
+    assignment.port.postMessage({ error, code } satisfies LastWords);
   } catch {
     assignment.port.postMessage({ error: new Error(String(error)) });
   }

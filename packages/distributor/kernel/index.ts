@@ -1,0 +1,3 @@
+export { collect, lose, readReplies, update } from './accept';
+export { distribute, publish, redistribute, rouse } from './give';
+export { available, bury, compact, reply, take } from './work';
