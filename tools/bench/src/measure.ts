@@ -51,6 +51,7 @@ function median({ times }: Runner): number {
 
 export async function measure(file: string, row: Row): Promise<Result> {
   const { id, warmUps = 8, rounds = 21 } = row;
+  await row.prepare?.();
   const program =
     row.dpdk && compileWithDpdk(join(import.meta.dirname, '../dpdk', `${row.dpdk}.c`));
   const side = [join(import.meta.dirname, 'side.js'), file, id];

@@ -16,6 +16,8 @@ export interface Row {
   readonly id: string;
   /** The work, and what an item is. */
   readonly work: string;
+  /** Makes what the sides share, before they start. */
+  readonly prepare?: () => Promise<unknown>;
   readonly ours: Side;
   /** The file in dpdk/, less ".c", whose program has a row with this id. */
   readonly dpdk?: string;

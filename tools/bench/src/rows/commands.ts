@@ -1,0 +1,78 @@
+// Whole commands, start-up included. Each time is that of one run.
+import { rmSync, statSync } from 'node:fs';
+import { join } from 'node:path';
+import { output, pktPath, root, scratch } from '@pkt/testing/process';
+import { bulkCapture, offloadedCapture, smallPacketCapture } from '../captures.js';
+import { check, type Row, type Trial } from '../row.js';
+
+function timed(command: string, args: string[]): { nsPerItem: number; printed: string } {
+  const start = performance.now();
+  const printed = output(command, args);
+  return { nsPerItem: (performance.now() - start) * 1e6, printed };
+}
+
+/** Runs a command that writes a new file, of about the input's size, each time. */
+function copying(input: string, copy: (path: string) => ReturnType<typeof timed>): Trial {
+  const work = scratch();
+  const path = work.path('out.pcap');
+  return {
+    run() {
+      const measure = copy(path);
+      check(statSync(path).size > statSync(input).size / 3, 'the output is short');
+      rmSync(path);
+      return measure;
+    },
+    close: () => work.remove(),
+  };
+}
+
+function besideTcpdump(
+  id: string,
+  command: 'gro' | 'gso',
+  capture: () => Promise<string>,
+  work: string,
+): Row {
+  return {
+    id,
+    work: `pkt ${command} on ${work}, run`,
+    target: 1,
+    warmUps: 2,
+    rounds: 7,
+    prepare: capture,
+    async ours() {
+      const input = await capture();
+      return copying(input, (path) => timed(process.execPath, [pktPath, command, input, path]));
+    },
+    peers: {
+      async tcpdump() {
+        const input = await capture();
+        return copying(input, (path) => timed('tcpdump', ['-Z', 'root', '-r', input, '-w', path]));
+      },
+    },
+  };
+}
+
+function describeSample(): Trial {
+  const args = [pktPath, 'info', join(root, 'tools/examples/sample.pcap')];
+  return {
+    run() {
+      const measure = timed(process.execPath, args);
+      check(measure.printed.includes('ipv6/tcp'), 'the protocols are missing');
+      return measure;
+    },
+  };
+}
+
+export const rows: Row[] = [
+  besideTcpdump('pkt-gso', 'gso', offloadedCapture, '500 MB of 64 KB frames'),
+  besideTcpdump('pkt-gro', 'gro', bulkCapture, '500 MB of wire-sized frames'),
+  besideTcpdump('pkt-gso-small', 'gso', smallPacketCapture, '5 million small packets'),
+  besideTcpdump('pkt-gro-small', 'gro', smallPacketCapture, '5 million small packets'),
+  {
+    id: 'pkt-info',
+    work: 'pkt info on the sample, run',
+    target: 2,
+    ours: describeSample,
+    peers: { 'node -e 0': () => ({ run: () => timed(process.execPath, ['-e', '0']) }) },
+  },
+];
