@@ -1,4 +1,5 @@
-// A table's records, queues and counters.
+// A table's records, queues and counters. With lowMemoryUnused in asconfig.json, the compiler folds
+// the field of each get() and set() into the instruction.
 import { Flow, Item, Kind, Link, Reason, Table } from '../src/layout';
 
 /** The table that the current call works on. */
@@ -34,28 +35,13 @@ export function refuse(reason: Reason): void {
   count(Table.Refused + (reason << 3), 1);
 }
 
-/** How far apart two times are, whichever is the later. @inline */
-export function distance(a: i64, b: i64): u64 {
-  return <u64>(a > b ? a - b : b - a);
-}
-
-/** @inline */
-export function ageOf(item: i32): u64 {
-  return distance(load<i64>(table + Table.Clock), load<i64>(item + Item.Time));
-}
-
-/** @inline */
-export function isExpired(item: i32): bool {
-  return ageOf(item) > load<u64>(table + Table.Timeout);
-}
-
 /** Right across the wrap of the serial number. @inline */
 export function cameBefore(item: i32, other: i32): bool {
   return get(item, Item.Serial) - get(other, Item.Serial) < 0;
 }
 
 /** A free record links to the next by its first field. @inline */
-function takeRecord(list: i32, size: i32): i32 {
+export function takeRecord(list: i32, size: i32): i32 {
   let record = get(table, list);
   if (record != 0) {
     set(table, list, load<i32>(record));
@@ -67,46 +53,19 @@ function takeRecord(list: i32, size: i32): i32 {
 }
 
 /** @inline */
-function returnRecord(list: i32, record: i32): void {
+export function returnRecord(list: i32, record: i32): void {
   store<i32>(record, get(table, list));
   set(table, list, record);
 }
 
 /** @inline */
-export function newItem(): i32 {
-  return takeRecord(Table.FreeItems, Item.Size);
-}
-
-/** @inline */
-export function deleteItem(item: i32): void {
-  returnRecord(Table.FreeItems, item);
-}
-
-/** @inline */
-export function bucketOf(hash: i32): i32 {
-  return get(table, Table.Buckets) + ((hash & get(table, Table.BucketMask)) << 2);
-}
-
-/** A flow with no items yet. @inline */
-export function newFlow(hash: i32): i32 {
-  const flow = takeRecord(Table.FreeFlows, Flow.Size);
-  const bucket = bucketOf(hash);
-  set(flow, Flow.Next, load<i32>(bucket));
-  set(flow, Flow.Hash, hash);
-  set(flow, Flow.Count, 0);
-  store<i32>(bucket, flow);
-  add(table, Table.Flows, 1);
-  return flow;
-}
-
-/** @inline */
-export function deleteFlow(flow: i32): void {
-  let pointer = bucketOf(get(flow, Flow.Hash));
-  while (load<i32>(pointer) != flow) pointer = load<i32>(pointer) + Flow.Next;
-  store<i32>(pointer, get(flow, Flow.Next));
-  set(flow, Flow.Oldest, 0);
-  returnRecord(Table.FreeFlows, flow);
-  add(table, Table.Flows, -1);
+export function isOverfull(): bool {
+  return (
+    ((get(table, Table.MaxItems) - get(table, Table.Items)) |
+      (get(table, Table.MaxFlows) - get(table, Table.Flows)) |
+      (get(table, Table.MaxSegments) - get(table, Table.Segments))) <
+    0
+  );
 }
 
 /** @inline */
@@ -130,7 +89,7 @@ export function enqueue(queue: i32, item: i32): void {
 }
 
 /** @inline */
-export function unlink(item: i32): void {
+function unlink(item: i32): void {
   const next = get(item, Link.Next);
   const previous = get(item, Link.Previous);
   set(previous, Link.Next, next);
@@ -140,7 +99,7 @@ export function unlink(item: i32): void {
 /** Takes an item out of the table, but leaves its packet alone. @inline */
 export function forget(item: i32): void {
   unlink(item);
-  deleteItem(item);
+  returnRecord(Table.FreeItems, item);
   add(table, Table.Items, -1);
 }
 
@@ -159,8 +118,8 @@ export function initialize(address: i32): void {
     set(queue, Link.Next, queue);
     set(queue, Link.Previous, queue);
   }
-  const bytes = (get(table, Table.BucketMask) + 1) << 2;
-  set(table, Table.Buckets, table + Table.Size);
-  set(table, Table.Twins, table + Table.Size + bytes);
-  set(table, Table.Unused, table + Table.Size + 2 * bytes);
+  set(table, Table.Unused, table + Table.Buckets + ((get(table, Table.BucketMask) + 1) << 2));
+  const flow = takeRecord(Table.FreeFlows, Flow.Size);
+  returnRecord(Table.FreeFlows, flow);
+  set(table, Table.Latest, flow);
 }

@@ -14,7 +14,7 @@ import {
   views,
 } from '@pkt/mbuf/internal';
 import { type Kernel, wasm } from './kernel.generated.js';
-import { Bound, Flow, Item, Kind, Table } from './layout.js';
+import { Bound, Flow, Item, Kind, Seed, Table } from './layout.js';
 import { type GroOptions, kindsOf, OUTPUTS } from './options.js';
 import { type GroStats, statsOf } from './stats.js';
 
@@ -67,14 +67,16 @@ function create(options: GroOptions, limits: Limits): number {
     [Table.ApartOffset, apartOffset],
     [Table.BucketMask, buckets - 1],
   ];
-  // Besides those it holds: one for a packet that passes behind them, one for the packet in hand.
-  const records = (limits.maxItems + 2) * Item.Size + limits.maxFlows * Flow.Size;
-  const table = allocateBlock(Table.Size + 2 * buckets * 4 + records, 'a GRO table');
+  // Limits are enforced after a packet is taken in, which needs one more record of each kind.
+  const records = (limits.maxItems + 1) * Item.Size + (limits.maxFlows + 1) * Flow.Size;
+  const table = allocateBlock(Table.Buckets + buckets * 4 + records, 'a GRO table');
   for (const [field, value] of fields) i32[(table + field) >> 2] = value;
   i64[(table + Table.ApartMask) >> 3] = apartMask;
   i64[(table + Table.Timeout) >> 3] =
     limits.timeout < 2 ** 64 ? BigInt(Math.floor(limits.timeout)) : -1n;
-  i64[(table + Table.Seed) >> 3] = BigInt(Math.floor(Math.random() * 2 ** 53));
+  for (let offset = 0; offset < Number(Seed.Size); offset += 4) {
+    i32[(table + Table.Seeds + offset) >> 2] = Math.random() * 2 ** 32;
+  }
   kernel.initialize(table);
   return table;
 }

@@ -7,6 +7,8 @@ export const enum Bound {
   /** Linux refuses a UDP frame that stands for more. */
   Datagrams = 64,
   Fragments = 1024,
+  /** The bytes of headers, spread over several segments, from which a flow can still be told. */
+  SplitHeaders = 2048,
 }
 
 /** The positions of the names in options.ts. A tunnel's fragments follow its TCP. */
@@ -68,8 +70,6 @@ export const enum Reason {
   Timeout,
   Full,
   NoBuffer,
-  /** No reason: the packets have other addresses, ports or protocols. */
-  Unrelated,
 }
 
 export const enum Table {
@@ -88,17 +88,17 @@ export const enum Table {
   ApartMask = 40,
   /** Unsigned 64-bit nanoseconds. */
   Timeout = 48,
-  /** Signed 64-bit nanoseconds: the time of the packet in hand. */
+  /** Signed 64-bit nanoseconds: the last time that it was told. */
   Clock = 56,
-  /** 64 random bits, so that no sender can choose flows that share a bucket. */
-  Seed = 64,
+  /** Unsigned 64-bit nanoseconds that have gone by. A step backwards adds to them too. */
+  Elapsed = 64,
   /** Two arguments of a call, as doubles: to pass them would allocate. Now may be NaN. */
   Now = 72,
   Age = 80,
-  /** The address of the hash buckets, each the first Flow of a chain. */
-  Buckets = 88,
-  /** The address of as many Flows, by addresses and ports alone. They only serve the counters. */
-  Twins = 92,
+  /** A bit for each Kind whose Waiting queue has ever been used. */
+  KindsSeen = 88,
+  /** The Flow that was last found or made. It may be a free record by now. */
+  Latest = 92,
   BucketMask = 96,
   /** Items and flows are cut from here when there is no free one, so untouched pages stay so. */
   Unused = 100,
@@ -119,10 +119,23 @@ export const enum Table {
   Exit = 448,
   /** Otherwise, a Link for each Kind heads the open items. All queues have the oldest first. */
   Waiting = 456,
-  /** Room to gather the headers of a packet that has them in several segments. */
-  Scratch = 576,
-  ScratchSize = 512,
-  Size = 1152,
+  /** A Seed table of random bits, so that no sender can choose flows that share a bucket. */
+  Seeds = 576,
+  /** Room to gather Bound.SplitHeaders. */
+  Scratch = 960,
+  /** The hash buckets, each the first Flow of a chain. Items and flows follow them. */
+  Buckets = 3008,
+}
+
+/** Eight bytes for each eight of a flow's key. */
+export const enum Seed {
+  Id = 0,
+  Tunnel = 8,
+  Addresses = 16,
+  OuterAddresses = 48,
+  Link = 80,
+  LinkMask = 0xff,
+  Size = 336,
 }
 
 /** A place in a circular queue. */
@@ -136,9 +149,9 @@ export const enum Link {
 export const enum Item {
   /** 0 once it can take no more. */
   Flow = 8,
+  Packet = 12,
   /** The flow's next item, by arrival. */
-  Later = 12,
-  Packet = 16,
+  Later = 16,
   /** The packet's last segment, once Count is above 1. */
   Last = 20,
   /** The address of the headers, and the offsets from it of the innermost ones and the payload. */
@@ -146,37 +159,43 @@ export const enum Item {
   Network = 28,
   Transport = 32,
   Payload = 36,
-  Kind = 40,
-  Marks = 44,
+  Marks = 40,
+  /** The packets that it stands for. */
+  Count = 44,
   /** The sequence number or fragment offset of the payload, and its bytes. */
   Start = 48,
   Length = 52,
-  /** The packets that it stands for, and the payload bytes of the first. */
-  Count = 56,
-  SegmentSize = 60,
+  /** The payload bytes of its first packet, and the most that all may have. */
+  SegmentSize = 56,
+  MaxLength = 60,
   /** The inner IPv4 id and, in the high half, the outer one. */
   FirstIds = 64,
   LastIds = 68,
+  /** What each rises by, once Count is above 1. */
   IdSteps = 72,
-  /** The one's complement sum of the payload, if Mark.Summed. */
+  /** The one's complement sum of the payload, or Sum.Unknown. */
   Sum = 76,
+  /** The table's Elapsed when its first packet arrived. */
+  Time = 80,
   /** Rises with each arrival. */
-  Serial = 80,
+  Serial = 88,
   /** The fragment that lies before this one in the datagram. */
-  Below = 84,
-  /** 64 bits: when its first packet arrived, and how far from that the others did at most. */
-  Time = 88,
-  Spread = 96,
-  Size = 104,
+  Below = 92,
+  Size = 96,
+}
+
+/** What may stand in for the sum of a payload. */
+export const enum Sum {
+  Unknown = -1,
+  Corrupt = -2,
 }
 
 /** Bits of Item.Marks. The low byte holds the TCP flags that end a run. */
 export const enum Mark {
-  Ending = 0xff,
-  Summed = 0x100,
+  Pushed = 0xff,
+  /** The run's last packet is shorter than the others. */
+  Short = 0x100,
   LastFragment = 0x200,
-  /** Bytes follow the innermost IP packet. */
-  Padded = 0x400,
 }
 
 /** The open items of a flow, or the fragments of one datagram. */
@@ -184,12 +203,20 @@ export const enum Flow {
   /** The next in its bucket. */
   Next = 0,
   Hash = 4,
-  /** 0 in a free record. */
-  Oldest = 8,
-  Newest = 12,
-  Count = 16,
+  /** The bits of a packet's type that tell flows apart, or 0 in a free record. */
+  Shape = 8,
+  /** The ports, or the id of the fragments. */
+  Id = 12,
+  /** The port and link type of its packets. */
+  Interface = 16,
+  /** The offset of the outermost IP header. */
+  LinkLength = 20,
+  TunnelId = 24,
+  Oldest = 28,
+  Newest = 32,
+  Count = 36,
   /** The fragment with the highest offset, and the bytes of all. */
-  Top = 20,
-  Bytes = 24,
-  Size = 32,
+  Top = 40,
+  Bytes = 44,
+  Size = 48,
 }

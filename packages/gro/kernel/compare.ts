@@ -1,0 +1,134 @@
+// How the headers of a packet differ from those of an item of its flow. Lengths, ids, sequence
+// numbers, offsets and checksums may differ, and the flow's key is known to be the same.
+import { Meta, Type } from '../../mbuf/src/layout';
+import { swap16 } from '../../net/kernel/bytes';
+import {
+  Ethernet,
+  Gre,
+  Ipv4,
+  Ipv6,
+  Ipv6Fragment,
+  Tcp,
+  TcpFlag,
+  Udp,
+  Vxlan,
+} from '../../net/src/layout';
+import { Item, Reason } from '../src/layout';
+import { isFragment, isGre, isIpv6, isOuterIpv6, isTcp, isTunnel, tunnelOf } from './shape';
+import { get } from './state';
+
+const ECN_MASK = 0x03;
+const FLOW_LABEL_BITS = 20;
+
+/** @inline */
+export function sameBytes(a: i32, b: i32, length: i32): bool {
+  if (length < 8) {
+    for (let offset = 0; offset < length; offset++) {
+      if (load<u8>(a + offset) != load<u8>(b + offset)) return false;
+    }
+    return true;
+  }
+  for (let offset = 8; offset < length - 8; offset += 8) {
+    if (load<u64>(a + offset) != load<u64>(b + offset)) return false;
+  }
+  return load<u64>(a) == load<u64>(b) && load<u64>(a + length - 8) == load<u64>(b + length - 8);
+}
+
+/** @inline */
+function changed<T>(a: i32, b: i32, field: i32): i32 {
+  return (<i32>load<T>(a + field)) ^ (<i32>load<T>(b + field));
+}
+
+/** @inline */
+function tosReason(bits: i32): Reason {
+  return bits & ECN_MASK ? Reason.Ecn : Reason.Tos;
+}
+
+/** For headers at two addresses, with `length` bytes each to compare. @inline */
+function ipDifference(a: i32, b: i32, ipv6: bool, length: i32): Reason {
+  const size = ipv6 ? <i32>Ipv6.Size : <i32>Ipv4.Size;
+  if (ipv6) {
+    const start = changed<i32>(a, b, Ipv6.Version);
+    if (start != 0) {
+      const trafficClass = bswap<i32>(start) >> FLOW_LABEL_BITS;
+      return trafficClass != 0 ? tosReason(trafficClass) : Reason.FlowLabel;
+    }
+    if (changed<u8>(a, b, Ipv6.HopLimit)) return Reason.Ttl;
+    if (changed<u8>(a, b, Ipv6.NextHeader)) return Reason.IpOptions;
+  } else {
+    const tos = changed<u8>(a, b, Ipv4.Tos);
+    if (tos != 0) return tosReason(tos);
+    if (changed<u8>(a, b, Ipv4.Ttl)) return Reason.Ttl;
+    const flags = changed<u16>(a, b, Ipv4.Fragment);
+    if (flags & ~swap16(Ipv4.MoreFragments | Ipv4.OffsetMask)) return Reason.DontFragment;
+  }
+  const same = length == size || sameBytes(a + size, b + size, length - size);
+  return same ? Reason.None : Reason.IpOptions;
+}
+
+/** @inline */
+function tcpDifference(a: i32, b: i32, length: i32): Reason {
+  if (changed<i32>(a, b, Tcp.Acknowledgement)) return Reason.Acknowledgement;
+  if (changed<u16>(a, b, Tcp.Window)) return Reason.Window;
+  const flags = changed<u16>(a, b, Tcp.DataOffset) & ~swap16(TcpFlag.Psh | TcpFlag.Fin);
+  if (flags | changed<u16>(a, b, Tcp.Urgent)) return Reason.TcpFlags;
+  const same = length == Tcp.Size || sameBytes(a + Tcp.Size, b + Tcp.Size, length - Tcp.Size);
+  return same ? Reason.None : Reason.TcpOptions;
+}
+
+/** Whether one of two UDP headers has a checksum and the other none. @inline */
+function onlyOneChecked(a: i32, b: i32): bool {
+  return (load<u16>(a + Udp.Checksum) == 0) != (load<u16>(b + Udp.Checksum) == 0);
+}
+
+/** Compares from the outer IP header up to the inner one. */
+function tunnelDifference(item: i32, packet: i32, type: i32, network: i32): Reason {
+  const held = get(item, Item.Packet);
+  const tunnel = tunnelOf(packet);
+  if (tunnelOf(held) != tunnel) return Reason.IpOptions;
+  const link: i32 = load<u16>(packet + Meta.OuterL2Length);
+  const a = get(item, Item.Headers) + tunnel;
+  const b = get(packet, Meta.Data) + tunnel;
+  const outer = tunnel - link;
+  const reason = ipDifference(a - outer, b - outer, isOuterIpv6(type), outer);
+  if (reason != Reason.None) return reason;
+
+  // The first four bytes are the ports of UDP, or the flags and type of GRE.
+  if (changed<i32>(a, b, 0)) return Reason.Tunnel;
+  let skip: i32 = Udp.Size;
+  if (isGre(type)) {
+    skip = load<u16>(a + Gre.Flags) & swap16(Gre.HasChecksum) ? Gre.Checksum + 2 : <i32>Gre.Size;
+  } else if (onlyOneChecked(a, b)) {
+    return Reason.Checksum;
+  }
+  const rest = network - tunnel - skip;
+  if (get(item, Item.Network) == network && sameBytes(a + skip, b + skip, rest)) return Reason.None;
+  if ((get(held, Meta.Type) | type) & Type.Vlan) return Reason.Vlan;
+  const onlyInnerLink =
+    rest >= Vxlan.Size + Ethernet.Size && sameBytes(a + skip, b + skip, rest - Ethernet.Size);
+  return onlyInnerLink ? Reason.LinkHeader : Reason.Tunnel;
+}
+
+/** The first difference that forbids a merge, or Reason.None. @inline */
+export function difference(
+  item: i32,
+  packet: i32,
+  type: i32,
+  network: i32,
+  transport: i32,
+  payload: i32,
+): Reason {
+  let reason = isTunnel(type) ? tunnelDifference(item, packet, type, network) : Reason.None;
+  if (reason != Reason.None) return reason;
+  if (get(item, Item.Transport) != transport) return Reason.IpOptions;
+  const a = get(item, Item.Headers);
+  const b = get(packet, Meta.Data);
+  const place = isFragment(type) && isIpv6(type) ? <i32>Ipv6Fragment.Size : 0;
+  reason = ipDifference(a + network, b + network, isIpv6(type), transport - network - place);
+  if (reason != Reason.None || isFragment(type)) return reason;
+  if (!isTcp(type)) {
+    return onlyOneChecked(a + transport, b + transport) ? Reason.Checksum : Reason.None;
+  }
+  if (get(item, Item.Payload) != payload) return Reason.TcpOptions;
+  return tcpDifference(a + transport, b + transport, payload - transport);
+}

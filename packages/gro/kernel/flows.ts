@@ -1,0 +1,194 @@
+// The hash table of flows. A flow's key is its interface, link header, addresses and id and, in a
+// tunnel, the outer addresses and the VNI or GRE key. Most of it is read from its newest packet.
+import { Meta, Type } from '../../mbuf/src/layout';
+import { load16be } from '../../net/kernel/bytes';
+import { Ethernet, Gre, Ipv4, Ipv6, Udp, Vxlan } from '../../net/src/layout';
+import { Flow, Item, Reason, Seed, Table } from '../src/layout';
+import { sameBytes } from './compare';
+import { isGre, isIpv6, isOuterIpv6, isTunnel, linkLengthOf, tunnelOf } from './shape';
+import { add, get, refuse, returnRecord, set, table, takeRecord } from './state';
+
+const INNER_SHAPE = Type.ProtocolMask | Type.NetworkMask | Type.Fragment;
+const SHAPE = INNER_SHAPE | Type.TunnelMask | Type.OuterNetworkMask;
+/** The first three of four bytes, as a plain load has them. */
+const VNI_MASK = 0xff_ffff;
+const GOLDEN_RATIO: u64 = ((<u64>0x9e37_79b9) << 32) | 0x7f4a_7c15;
+
+/** The hash of the key that findFlow last missed. */
+let missedHash = 0;
+
+/** @inline */
+function tunnelIdOf(packet: i32, headers: i32, type: i32): i32 {
+  if (!isTunnel(type)) return 0;
+  const header = headers + tunnelOf(packet);
+  if (!isGre(type)) return load<i32>(header + Udp.Size + Vxlan.Vni) & VNI_MASK;
+  const flags = load16be(header + Gre.Flags);
+  if (!(flags & Gre.HasKey)) return 0;
+  return load<i32>(header + Gre.Size + (flags & Gre.HasChecksum ? <i32>Gre.FieldSize : 0));
+}
+
+/** One term of the NH hash (RFC 4418), whose terms don't wait for each other. @inline */
+function term(word: u64, seed: i32): u64 {
+  const keyed = word + load<u64>(table + seed + Table.Seeds);
+  return (keyed >> 32) * <u32>keyed;
+}
+
+/** @inline */
+function hashAddresses(ip: i32, ipv6: bool, seed: i32): u64 {
+  if (!ipv6) return term(load<u64>(ip + Ipv4.Src), seed);
+  return (
+    term(load<u64>(ip + Ipv6.Src), seed) +
+    term(load<u64>(ip + Ipv6.Src + 8), seed + 8) +
+    term(load<u64>(ip + Ipv6.Dst), seed + 16) +
+    term(load<u64>(ip + Ipv6.Dst + 8), seed + 24)
+  );
+}
+
+/** @inline */
+function hashLink(headers: i32, length: i32): u64 {
+  if (length < 8) return term(load<u64>(headers) & (((<u64>1) << (<u64>(length << 3))) - 1), Seed.Link);
+  let sum = term(load<u64>(headers), Seed.Link);
+  for (let offset = 8; offset < length - 8; offset += 8) {
+    sum += term(load<u64>(headers + offset), Seed.Link + ((offset + 8) & Seed.LinkMask));
+  }
+  return sum + term(load<u64>(headers + length - 8), Seed.Link + 8);
+}
+
+/** @inline */
+function hashKey(packet: i32, headers: i32, type: i32, network: i32, id: i32): i32 {
+  const link = linkLengthOf(packet, type, network);
+  let sum =
+    term(((<u64>id) << 32) | load<u32>(packet + Meta.Port), Seed.Id) +
+    hashAddresses(headers + network, isIpv6(type), Seed.Addresses) +
+    hashLink(headers, link);
+  if (isTunnel(type)) {
+    sum += term(<u32>tunnelIdOf(packet, headers, type), Seed.Tunnel);
+    sum += hashAddresses(headers + link, isOuterIpv6(type), Seed.OuterAddresses);
+  }
+  return <i32>(((sum ^ (sum >> 32)) * GOLDEN_RATIO) >> 32);
+}
+
+/** @inline */
+function sameAddresses(ip: i32, other: i32, ipv6: bool): bool {
+  if (!ipv6) return load<u64>(ip + Ipv4.Src) == load<u64>(other + Ipv4.Src);
+  const src = v128.xor(v128.load(ip + Ipv6.Src), v128.load(other + Ipv6.Src));
+  const dst = v128.xor(v128.load(ip + Ipv6.Dst), v128.load(other + Ipv6.Dst));
+  return !v128.any_true(v128.or(src, dst));
+}
+
+/** Compares the innermost addresses, protocol and id. @inline */
+function hasSameEnds(flow: i32, headers: i32, type: i32, network: i32, id: i32): bool {
+  if (get(flow, Flow.Id) != id || (get(flow, Flow.Shape) ^ type) & INNER_SHAPE) return false;
+  const item = get(flow, Flow.Newest);
+  const held = get(item, Item.Headers) + get(item, Item.Network);
+  return sameAddresses(held, headers + network, isIpv6(type));
+}
+
+/** Compares the rest of the key. @inline */
+function pathDifference(flow: i32, packet: i32, headers: i32, type: i32, network: i32): Reason {
+  if (get(flow, Flow.Interface) != get(packet, Meta.Port)) return Reason.Interface;
+  if (get(flow, Flow.Shape) != (type & SHAPE)) return Reason.Tunnel;
+  const held = get(get(flow, Flow.Newest), Item.Headers);
+  const link = linkLengthOf(packet, type, network);
+  if (get(flow, Flow.LinkLength) != link || !sameBytes(held, headers, link)) {
+    return Reason.LinkHeader;
+  }
+  if (!isTunnel(type)) return Reason.None;
+  const same =
+    get(flow, Flow.TunnelId) == tunnelIdOf(packet, headers, type) &&
+    sameAddresses(held + link, headers + link, isOuterIpv6(type));
+  return same ? Reason.None : Reason.Tunnel;
+}
+
+/** @inline */
+function matches(flow: i32, packet: i32, headers: i32, type: i32, network: i32, id: i32): bool {
+  return (
+    hasSameEnds(flow, headers, type, network, id) &&
+    pathDifference(flow, packet, headers, type, network) == Reason.None
+  );
+}
+
+/** @inline */
+function bucketOf(hash: i32): i32 {
+  return table + ((hash & get(table, Table.BucketMask)) << 2) + Table.Buckets;
+}
+
+/** The flow of a packet whose headers are at an address, or 0. @inline */
+export function findFlow(packet: i32, headers: i32, type: i32, network: i32, id: i32): i32 {
+  let flow = get(table, Table.Latest);
+  if (matches(flow, packet, headers, type, network, id)) return flow;
+  const hash = hashKey(packet, headers, type, network, id);
+  for (flow = load<i32>(bucketOf(hash)); flow != 0; flow = get(flow, Flow.Next)) {
+    if (get(flow, Flow.Hash) == hash && matches(flow, packet, headers, type, network, id)) {
+      set(table, Table.Latest, flow);
+      return flow;
+    }
+  }
+  missedHash = hash;
+  return 0;
+}
+
+/** Counts why a packet doesn't belong to a flow that has its addresses and ports. */
+function countOtherPath(flow: i32, packet: i32, type: i32, network: i32): void {
+  const headers = get(packet, Meta.Data);
+  const reason = pathDifference(flow, packet, headers, type, network);
+  const held = get(get(flow, Flow.Newest), Item.Packet);
+  const onlyTags =
+    reason == Reason.LinkHeader &&
+    ((get(held, Meta.Type) | type) & Type.Vlan) != 0 &&
+    sameBytes(get(held, Meta.Data), headers, Ethernet.Type);
+  refuse(onlyTags ? Reason.Vlan : reason);
+}
+
+/** Makes the flow that findFlow has just missed. It has no items yet. @inline */
+export function newFlow(packet: i32, headers: i32, type: i32, network: i32, id: i32): i32 {
+  const latest = get(table, Table.Latest);
+  if (hasSameEnds(latest, headers, type, network, id)) countOtherPath(latest, packet, type, network);
+  const flow = takeRecord(Table.FreeFlows, Flow.Size);
+  const bucket = bucketOf(missedHash);
+  set(flow, Flow.Next, load<i32>(bucket));
+  set(flow, Flow.Hash, missedHash);
+  set(flow, Flow.Shape, type & SHAPE);
+  set(flow, Flow.Id, id);
+  set(flow, Flow.Interface, get(packet, Meta.Port));
+  set(flow, Flow.LinkLength, linkLengthOf(packet, type, network));
+  if (isTunnel(type)) set(flow, Flow.TunnelId, tunnelIdOf(packet, headers, type));
+  set(flow, Flow.Count, 0);
+  store<i32>(bucket, flow);
+  set(table, Table.Latest, flow);
+  add(table, Table.Flows, 1);
+  return flow;
+}
+
+/** @inline */
+export function deleteFlow(flow: i32): void {
+  let pointer = bucketOf(get(flow, Flow.Hash));
+  while (load<i32>(pointer) != flow) pointer = load<i32>(pointer) + Flow.Next;
+  store<i32>(pointer, get(flow, Flow.Next));
+  set(flow, Flow.Shape, 0);
+  returnRecord(Table.FreeFlows, flow);
+  add(table, Table.Flows, -1);
+}
+
+/** Makes an item its flow's newest. @inline */
+export function addToFlow(flow: i32, item: i32): void {
+  if (get(flow, Flow.Count) == 0) set(flow, Flow.Oldest, item);
+  else set(get(flow, Flow.Newest), Item.Later, item);
+  set(flow, Flow.Newest, item);
+  add(flow, Flow.Count, 1);
+  set(item, Item.Flow, flow);
+  set(item, Item.Later, 0);
+}
+
+/** Removes an item that isn't its flow's only one. */
+export function removeFromFlow(flow: i32, item: i32): void {
+  let earlier = 0;
+  let pointer = flow + Flow.Oldest;
+  while (load<i32>(pointer) != item) {
+    earlier = load<i32>(pointer);
+    pointer = earlier + Item.Later;
+  }
+  store<i32>(pointer, get(item, Item.Later));
+  if (get(flow, Flow.Newest) == item) set(flow, Flow.Newest, earlier);
+  add(flow, Flow.Count, -1);
+}

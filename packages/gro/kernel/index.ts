@@ -1,0 +1,177 @@
+// The calls of a table: time, limits, and the way out.
+import {
+  handleAt,
+  itemAt,
+  lengthOf,
+  push,
+  removeFirst,
+  roomOf,
+  setLength,
+} from '../../mbuf/kernel/list';
+import { freeSegments } from '../../mbuf/kernel/pool';
+import { Flag, Meta, State } from '../../mbuf/src/layout';
+import { Item, Kind, Link, Reason, Table } from '../src/layout';
+import { admit } from './admit';
+import { closeOldest } from './hold';
+import {
+  add,
+  cameBefore,
+  count,
+  firstIn,
+  forget,
+  get,
+  isOverfull,
+  refuse,
+  set,
+  table,
+  use,
+  waitingQueue,
+} from './state';
+
+export { initialize } from './state';
+
+/** Over a century. Longer steps are cut to this, so that no age wraps round. */
+const LONGEST_STEP: u64 = (<u64>1) << 62;
+
+/** What Table.Elapsed would be at a time. @inline */
+function elapsedAt(time: i64): u64 {
+  const clock = load<i64>(table + Table.Clock);
+  const step = <u64>(time > clock ? time - clock : clock - time);
+  return load<u64>(table + Table.Elapsed) + min<u64>(step, LONGEST_STEP);
+}
+
+/** @inline */
+function setClock(time: i64): void {
+  store<u64>(table + Table.Elapsed, elapsedAt(time));
+  store<i64>(table + Table.Clock, time);
+}
+
+/** @inline */
+function isExpired(item: i32): bool {
+  const age = load<u64>(table + Table.Elapsed) - load<u64>(item + Item.Time);
+  return age > load<u64>(table + Table.Timeout);
+}
+
+/** @inline */
+function emit(item: i32, output: i32): void {
+  const packet = get(item, Item.Packet);
+  set(packet, Meta.State, State.Live);
+  add(table, Table.Segments, -get(packet, Meta.Segments));
+  push(output, packet);
+  forget(item);
+}
+
+/** @inline */
+function mustLeave(item: i32, expire: bool): bool {
+  return get(item, Item.Flow) == 0 || isOverfull() || (expire && isExpired(item));
+}
+
+/**
+ * Adds to `output` the items that have ended and, in an ordered table, those that must end. It takes
+ * the same steps however often it is stopped, which keeps the output apart from the burst sizes.
+ */
+function release(output: i32, expire: bool): void {
+  for (let item: i32; (item = firstIn(table + Table.Exit)) != 0;) {
+    if (roomOf(output) == 0 || !mustLeave(item, expire)) return;
+    if (get(item, Item.Flow) != 0) {
+      refuse(isOverfull() ? Reason.Full : Reason.Timeout);
+      closeOldest(get(item, Item.Flow));
+    }
+    emit(item, output);
+  }
+}
+
+/** The open item that came first, of those Kinds that have their bit set, or 0. @inline */
+function oldestOpen(kinds: i32): i32 {
+  if (get(table, Table.Ordered)) return firstIn(table + Table.Exit);
+  let oldest = 0;
+  for (let left = kinds & get(table, Table.KindsSeen); left != 0; left &= left - 1) {
+    const item = firstIn(waitingQueue(ctz<i32>(left)));
+    if (item != 0 && (oldest == 0 || cameBefore(item, oldest))) oldest = item;
+  }
+  return oldest;
+}
+
+/** Takes up to `length` packets from a list, and returns how many. It stops at one that isn't live. */
+function take(input: i32, length: i32, output: i32, byTimestamp: bool): i32 {
+  let index = 0;
+  for (; index < length; index++) {
+    const packet = handleAt(input, index);
+    if (get(packet, Meta.State) != State.Live) break;
+    if (byTimestamp && get(packet, Meta.Flags) & Flag.Timestamped) {
+      setClock(load<i64>(packet + Meta.Timestamp));
+    }
+    const first = firstIn(table + Table.Exit);
+    if (first != 0 && mustLeave(first, true)) release(output, true);
+    if (roomOf(output) == 0) break;
+    admit(packet, output);
+  }
+  count(Table.Packets, index);
+  return index;
+}
+
+/** Merges in place. Returns the new length, or minus a handle that wasn't live. */
+export function reassembleBurst(address: i32, burst: i32): i32 {
+  use(address);
+  const length = lengthOf(burst);
+  // No more packets come out than have gone in, so the burst can be its own output.
+  setLength(burst, 0);
+  const taken = take(burst, length, burst, false);
+  for (let item: i32; (item = firstIn(table + Table.Exit)) != 0;) {
+    if (get(item, Item.Flow) != 0) closeOldest(get(item, Item.Flow));
+    emit(item, burst);
+  }
+  if (taken == length) return lengthOf(burst);
+  const stale = handleAt(burst, taken);
+  memory.copy(itemAt(burst, lengthOf(burst)), itemAt(burst, taken), (length - taken) << 2);
+  setLength(burst, lengthOf(burst) + length - taken);
+  return -stale;
+}
+
+/** Returns how many packets it added to `output`, or minus a handle that wasn't live. */
+export function reassemble(address: i32, input: i32, output: i32): i32 {
+  use(address);
+  const before = lengthOf(output);
+  const now = load<f64>(table + Table.Now);
+  const byTimestamp = isNaN(now);
+  if (!byTimestamp) setClock(<i64>now);
+  if (!get(table, Table.Ordered)) {
+    for (let item: i32; (item = oldestOpen(-1)) != 0 && isExpired(item);) {
+      refuse(Reason.Timeout);
+      closeOldest(get(item, Item.Flow));
+    }
+  }
+  removeFirst(input, take(input, lengthOf(input), output, byTimestamp));
+  release(output, !byTimestamp);
+  const stopped = lengthOf(input) > 0 && get(handleAt(input, 0), Meta.State) != State.Live;
+  return stopped ? -handleAt(input, 0) : lengthOf(output) - before;
+}
+
+/** Ends items of at least Table.Age, and returns how many packets it added to `output`. */
+export function flush(address: i32, output: i32, kinds: i32): i32 {
+  use(address);
+  const before = lengthOf(output);
+  const now = load<f64>(table + Table.Now);
+  const elapsed = isNaN(now) ? load<u64>(table + Table.Elapsed) : elapsedAt(<i64>now);
+  const age = <u64>Math.ceil(load<f64>(table + Table.Age));
+  while (roomOf(output) > 0) {
+    let item = firstIn(table + Table.Exit);
+    if (item == 0 || get(item, Item.Flow) != 0) {
+      item = oldestOpen(kinds);
+      if (item == 0 || elapsed - load<u64>(item + Item.Time) < age) break;
+      closeOldest(get(item, Item.Flow));
+    }
+    emit(item, output);
+  }
+  return lengthOf(output) - before;
+}
+
+/** Frees every packet that is held. The table is of no use afterwards. */
+export function freeAll(address: i32): void {
+  use(address);
+  for (let queue = table + Table.Exit; queue < waitingQueue(Kind.Count); queue += Link.Size) {
+    for (let item = get(queue, Link.Next); item != queue; item = get(item, Link.Next)) {
+      freeSegments(get(item, Item.Packet));
+    }
+  }
+}

@@ -1,0 +1,81 @@
+// Cutting and chaining held packets. Only metadata changes, so their buffers may be shared.
+import { isShared, copyMetadata, lastSegmentOf, link, truncate } from '../../mbuf/kernel/chain';
+import { allocate, freeSegments } from '../../mbuf/kernel/pool';
+import { Meta } from '../../mbuf/src/layout';
+import { Item, Table } from '../src/layout';
+import { add, get, set, table } from './state';
+
+/** Frees a packet's first segment, and returns the packet that the others make. */
+function dropFirstSegment(packet: i32): i32 {
+  const rest = get(packet, Meta.Next);
+  set(rest, Meta.Length, get(packet, Meta.Length));
+  set(rest, Meta.Segments, get(packet, Meta.Segments) - 1);
+  set(packet, Meta.Next, 0);
+  freeSegments(packet);
+  return rest;
+}
+
+/** Cuts a packet down to `length` bytes from `offset`, which its first segment reaches. @inline */
+function payloadOf(packet: i32, offset: i32, length: i32): i32 {
+  if (get(packet, Meta.Length) != offset + length) truncate(packet, offset + length);
+  const left = get(packet, Meta.DataLength) - offset;
+  add(packet, Meta.Data, offset);
+  set(packet, Meta.DataLength, left);
+  set(packet, Meta.Length, length);
+  return left == 0 ? dropFirstSegment(packet) : packet;
+}
+
+/** Puts a copy of an item's headers in a segment of their own. False if there is no slot for it. */
+function copyHeaders(item: i32): bool {
+  const packet = get(item, Item.Packet);
+  const size = get(item, Item.Payload);
+  const head = allocate(get(packet, Meta.Pool));
+  if (head == 0) return false;
+  // A pool that is meant for clones has headroom only.
+  const data = min(get(head, Meta.Data), get(head, Meta.End) - size);
+  if (data < head + Meta.Size) {
+    freeSegments(head);
+    return false;
+  }
+  memory.copy(data, get(packet, Meta.Data), size);
+  copyMetadata(head, packet);
+  set(head, Meta.Data, data);
+  set(head, Meta.DataLength, size);
+  set(head, Meta.Length, size);
+  set(head, Meta.State, get(packet, Meta.State));
+  link(head, head, payloadOf(packet, size, get(item, Item.Length)));
+  set(item, Item.Packet, head);
+  set(item, Item.Headers, data);
+  return true;
+}
+
+function reshapeHead(item: i32): bool {
+  const before = get(get(item, Item.Packet), Meta.Segments);
+  if (isShared(get(item, Item.Packet)) && !copyHeaders(item)) return false;
+  const packet = get(item, Item.Packet);
+  truncate(packet, get(item, Item.Payload) + get(item, Item.Length));
+  set(item, Item.Last, lastSegmentOf(packet));
+  add(table, Table.Segments, get(packet, Meta.Segments) - before);
+  return true;
+}
+
+/**
+ * Readies an item of one packet to have others put after it, with headers that may be written and
+ * no padding. False, with nothing changed, if shared headers can't be copied.
+ * @inline */
+export function makeHead(item: i32): bool {
+  const packet = get(item, Item.Packet);
+  const padding = get(packet, Meta.Length) - get(item, Item.Payload) - get(item, Item.Length);
+  if (padding | get(packet, Meta.Next) || isShared(packet)) return reshapeHead(item);
+  set(item, Item.Last, packet);
+  return true;
+}
+
+/** Puts the payload of a packet that the table doesn't count after an item's. @inline */
+export function chainPayload(item: i32, packet: i32, offset: i32, length: i32): void {
+  const piece = payloadOf(packet, offset, length);
+  add(table, Table.Segments, get(piece, Meta.Segments));
+  link(get(item, Item.Packet), get(item, Item.Last), piece);
+  set(item, Item.Last, lastSegmentOf(piece));
+  add(item, Item.Length, length);
+}

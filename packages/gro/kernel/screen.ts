@@ -1,0 +1,156 @@
+// Whether a packet, taken alone, may be merged.
+import { Flag, Meta, Type } from '../../mbuf/src/layout';
+import { load16be } from '../../net/kernel/bytes';
+import { verifyChecksums } from '../../net/kernel/checksum';
+import { findExtension, findOption } from '../../net/kernel/ip';
+import { fold, RIGHT_SUM, sumIpv4Header, sumRange } from '../../net/kernel/sum';
+import {
+  Found,
+  Gre,
+  Ipv6,
+  Ipv6Fragment,
+  Protocol,
+  Tcp,
+  TcpFlag,
+  TcpOption,
+  Udp,
+  Vxlan,
+} from '../../net/src/layout';
+import { Reason, Sum, Table } from '../src/layout';
+import {
+  isFragment,
+  isGre,
+  isIpv6,
+  isOuterIpv6,
+  isSelected,
+  isTcp,
+  isTunnel,
+  kindOf,
+  lengthFieldAt,
+  tunnelOf,
+} from './shape';
+import { get, table } from './state';
+import { sumPseudo, sumTransportHeader } from './sums';
+
+/** Two NOPs and the start of a timestamp option, as a plain load has them. */
+const TIMESTAMP_START = 0x0a08_0101;
+const TIMESTAMP_SIZE = 12;
+const TRUSTED = Flag.ChecksumGood | Flag.ChecksumPartial | Flag.ChecksumStale;
+
+/** For the IPv6 header at an offset. */
+function screenExtensions(packet: i32, ip: i32, length: i32, fragment: bool): Reason {
+  if (findExtension(packet, ip, length, Protocol.Authentication) != 0) return Reason.Signature;
+  // A fragment header must come last in a fragment, and is of use in no other packet.
+  const expected = fragment ? ip + length - Ipv6Fragment.Size : 0;
+  const found = findExtension(packet, ip, length, Protocol.Fragment);
+  return found == expected ? Reason.None : Reason.Unsupported;
+}
+
+function screenTunnel(packet: i32, type: i32, network: i32): Reason {
+  const headers = get(packet, Meta.Data);
+  const link: i32 = load<u16>(packet + Meta.OuterL2Length);
+  const tunnel = tunnelOf(packet);
+  let size = Udp.Size + Vxlan.Size;
+  if (isGre(type)) {
+    const flags = load16be(headers + tunnel + Gre.Flags);
+    if (flags & Gre.HasSequence) return Reason.Unsupported;
+    size = Gre.Size + popcnt<i32>(flags & (Gre.HasChecksum | Gre.HasKey)) * Gre.FieldSize;
+  }
+  if (tunnel + size > network) return Reason.Malformed;
+  if (load<u16>(lengthFieldAt(headers + link, isOuterIpv6(type))) == 0) return Reason.AlreadyMerged;
+  const extended = isOuterIpv6(type) && tunnel - link > Ipv6.Size;
+  return extended ? screenExtensions(packet, link, tunnel - link, false) : Reason.None;
+}
+
+/** All but the transport header. A packet that passes has its headers in one piece. @inline */
+export function screenPacket(
+  packet: i32,
+  type: i32,
+  network: i32,
+  transport: i32,
+  payload: i32,
+): Reason {
+  if (type & Type.Malformed) return Reason.Malformed;
+  if (type & Type.Truncated) return Reason.Truncated;
+  if (!isSelected(kindOf(type))) return Reason.Unsupported;
+  if (payload > get(packet, Meta.DataLength)) return Reason.SplitHeaders;
+  if (load<u64>(packet + get(table, Table.ApartOffset)) & load<u64>(table + Table.ApartMask)) {
+    return Reason.KeptApart;
+  }
+  const flags = get(packet, Meta.Flags);
+  if (flags & (Flag.ChecksumBad | Flag.SegmentTcp | Flag.SegmentUdp)) {
+    return flags & Flag.ChecksumBad ? Reason.Checksum : Reason.AlreadyMerged;
+  }
+  const ip = get(packet, Meta.Data) + network;
+  if (load<u16>(lengthFieldAt(ip, isIpv6(type))) == 0) return Reason.AlreadyMerged;
+  if (isIpv6(type) && (transport - network > Ipv6.Size || isFragment(type))) {
+    const reason = screenExtensions(packet, network, transport - network, isFragment(type));
+    if (reason != Reason.None) return reason;
+  }
+  return isTunnel(type) ? screenTunnel(packet, type, network) : Reason.None;
+}
+
+/** @inline */
+function isSigned(packet: i32, options: i32, end: i32): bool {
+  if (options == end) return false;
+  const start = load<i32>(get(packet, Meta.Data) + options);
+  if (start == TIMESTAMP_START && end - options == TIMESTAMP_SIZE) return false;
+  return findOption(packet, options, end, TcpOption.Md5, TcpOption.Authentication) != 0;
+}
+
+/** For a TCP segment or whole UDP datagram with `length` bytes of payload. @inline */
+export function screenTransport(
+  packet: i32,
+  type: i32,
+  transport: i32,
+  payload: i32,
+  length: i32,
+): Reason {
+  const header = get(packet, Meta.Data) + transport;
+  const size = payload - transport;
+  if (!isTcp(type)) {
+    if (size != Udp.Size || load16be(header + Udp.Length) != size + length) return Reason.Malformed;
+    return length > 0 ? Reason.None : Reason.NoPayload;
+  }
+  if (size < Tcp.Size || size & 3) return Reason.Malformed;
+  const flags: i32 = load<u8>(header + Tcp.Flags);
+  if ((flags & ~(TcpFlag.Psh | TcpFlag.Fin | TcpFlag.Ece)) != TcpFlag.Ack) return Reason.TcpFlags;
+  if (length <= 0) return Reason.NoPayload;
+  return isSigned(packet, transport + Tcp.Size, payload) ? Reason.Signature : Reason.None;
+}
+
+/** @inline */
+export function mustVerify(packet: i32): bool {
+  return get(table, Table.Verify) != 0 && !(get(packet, Meta.Flags) & TRUSTED);
+}
+
+/** Bits of Found. */
+export function verifyAll(packet: i32): i32 {
+  return verifyChecksums(packet);
+}
+
+/** Verifies a segment or datagram in one pass, and returns its payload's sum or a value of Sum. @inline */
+export function verifiedSum(
+  packet: i32,
+  type: i32,
+  network: i32,
+  transport: i32,
+  payload: i32,
+  length: i32,
+): i32 {
+  const header = get(packet, Meta.Data) + transport;
+  const pseudo = sumPseudo(packet, type, network, transport, payload - transport + length);
+  const rest = pseudo + sumTransportHeader(header, payload - transport);
+  if (isTcp(type) && !isTunnel(type)) {
+    const sum = sumRange(packet, payload, length);
+    const sound = fold(sum + rest) == RIGHT_SUM || <i32>load<u16>(header + Tcp.Checksum) == pseudo;
+    const ipSound =
+      isIpv6(type) || sumIpv4Header(packet, network, transport - network) == RIGHT_SUM;
+    return (sound && ipSound) || !(verifyAll(packet) & Found.Bad) ? sum : <i32>Sum.Corrupt;
+  }
+  const found = verifyAll(packet);
+  if (found & Found.Bad) return Sum.Corrupt;
+  // Under a right checksum, the payload sums to what the headers lack.
+  const known = found == Found.Covered && (isTcp(type) || load<u16>(header + Udp.Checksum) != 0);
+  return known ? fold(rest) ^ 0xffff : <i32>Sum.Unknown;
+}
