@@ -1,10 +1,10 @@
 // From one capture through the pipeline to another: what run, gro and gso do.
 import { now, type PortStats } from '@pkt/mbuf';
-import { type CaptureReader, type CaptureWriter, commentField, createCapture } from '@pkt/pcap';
-import { UsageError } from './command.js';
+import { type CaptureReader, type CaptureWriter, commentField } from '@pkt/pcap';
 import { openInput } from './input.js';
 import { Interrupt } from './interrupt.js';
-import { assemble, checkStageFlags } from './pipeline/assemble.js';
+import { consoleBeside, createOutput } from './output.js';
+import { assemble, cacheSizeFor, checkStageFlags } from './pipeline/assemble.js';
 import { CaptureSource } from './pipeline/capture-source.js';
 import { drive } from './pipeline/drive.js';
 import type { ObserveValues, StageValues } from './pipeline/flags.js';
@@ -17,22 +17,6 @@ import { formatDuration } from './terminal.js';
 
 /** The least time for which a pipe must be quiet before merging gives up on more. */
 const PIPE_PATIENCE = 1e9;
-/** The most free slots that the threads' caches may keep from the reader, all together. */
-const CACHED_SLOTS = 2048;
-
-const { fstatSync, statSync } = process.getBuiltinModule('node:fs');
-
-function isStandardOutput(path: string): boolean {
-  if (path === '-') return true;
-  try {
-    const [named, standard] = [statSync(path), fstatSync(1)];
-    const discards = named.isCharacterDevice() && !process.stdout.isTTY;
-    return named.dev === standard.dev && named.ino === standard.ino && !discards;
-  } catch {
-    // Opening it will say what is wrong.
-    return false;
-  }
-}
 
 function summaryOf(stages: Summary, rx: PortStats, tx: PortStats, elapsedNs: number): Summary {
   const input = { packets: rx.rxPackets, bytes: rx.rxBytes };
@@ -61,11 +45,7 @@ export async function convert(
   values: StageValues & ObserveValues,
 ): Promise<number | undefined> {
   checkStageFlags(values);
-  const piped = isStandardOutput(to);
-  if (piped && process.stdout.isTTY) {
-    throw new UsageError('standard output is a terminal; pipe the capture on, or name a file');
-  }
-  const console = piped ? process.stderr : process.stdout;
+  const console = consoleBeside(to);
   const start = now();
   using interrupt = new Interrupt();
   const { signal } = interrupt;
@@ -75,7 +55,7 @@ export async function convert(
   let pipeline: Pipeline | undefined;
   try {
     observer = await observe(values, false);
-    const cacheSize = Math.min(256, Math.floor(CACHED_SLOTS / ((values.workers ?? 0) + 1)));
+    const cacheSize = cacheSizeFor(values);
     const reader = (input = await openInput(from, { signal, cacheSize }));
     const writer = (output = await createOutput(to, reader, signal));
     pipeline = new Pipeline(await assemble(values, { keepApart: commentField(), console, signal }));
@@ -110,22 +90,5 @@ export async function convert(
     await observer?.close();
     await pipeline?.close();
     await input?.close();
-  }
-}
-
-/** Ctrl-C ends the wait for a FIFO's reader, but must not give up a capture that has begun. */
-async function createOutput(
-  path: string,
-  like: CaptureReader,
-  signal: AbortSignal,
-): Promise<CaptureWriter> {
-  const opening = new AbortController();
-  const giveUp = (): void => opening.abort(signal.reason);
-  signal.throwIfAborted();
-  signal.addEventListener('abort', giveUp);
-  try {
-    return await createCapture(path, { like, signal: opening.signal });
-  } finally {
-    signal.removeEventListener('abort', giveUp);
   }
 }

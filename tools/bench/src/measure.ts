@@ -71,11 +71,12 @@ export async function measure(file: string, row: Row): Promise<Result> {
   } finally {
     await Promise.all(all.map((runner) => runner.stop()));
   }
+  const baseline = all.length > 1 ? median(all[1]) : row.limitNs;
   return {
     id,
     oursNs: median(ours),
     dpdkNs: dpdk.length > 0 ? median(dpdk[0]) : null,
-    ratio: all.length > 1 ? median(ours) / median(all[1]) : null,
+    ratio: baseline === undefined ? null : median(ours) / baseline,
     target: row.target ?? null,
     peersNs: Object.fromEntries(names.map((name, index) => [name, median(peers[index])])),
   };

@@ -25,6 +25,8 @@ export interface Row {
   readonly dpdkArguments?: () => string[];
   /** The most that our time may be, over DPDK's or, without DPDK, over the first peer's. */
   readonly target?: number;
+  /** For a row with no other side: the time that its ratio is taken to. */
+  readonly limitNs?: number;
   /** Others that do the same work, by name. */
   readonly peers?: Readonly<Record<string, Side>>;
   /** Timed rounds, for a slow row. Default 21. */

@@ -13,6 +13,8 @@ export interface Source {
   readonly ended: boolean;
   /** Nanoseconds without input after which the stages should hold nothing back. */
   readonly patience: number;
+  /** The last `poll` left nothing behind, and the stages shouldn't wait for more. */
+  readonly drained?: boolean;
   /** Adds the packets that are there now to a burst, and returns how many. */
   poll(burst: Burst): number;
   /** Resolves when `poll` is worth calling again, or `ended` has changed. */
@@ -88,7 +90,8 @@ export async function drive(
       if (count > 0) received.emit(count);
       if (count > 0 || !hungry) flushAt = Infinity;
       else if (flushAt === Infinity) flushAt = now() + source.patience;
-      const flush = !polling || (flushAt !== Infinity && now() >= flushAt);
+      const idle = !polling || source.drained === true;
+      const flush = idle || (flushAt !== Infinity && now() >= flushAt);
 
       const moved = pipeline.advance(flush);
       if (output.length > 0) {

@@ -5,7 +5,7 @@ import { countOf } from '../terminal.js';
 import type { Stage } from './stage.js';
 
 /** Works on the input only when all of it can move on, so that no packet is seen twice. */
-function inPlace(work: (burst: Burst) => void): Stage['step'] {
+export function inPlace(work: (burst: Burst) => void): Stage['step'] {
   return (input, output) => {
     if (input.length === 0 || input.length > output.room) return;
     work(input);
