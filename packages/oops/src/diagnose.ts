@@ -20,7 +20,6 @@ const MEANINGS: Partial<Record<NodeJS.Signals, string>> = {
 /** The parts that we use of Node's diagnostic report. */
 interface NodeReport {
   header: { event: string };
-  javascriptStack?: { stack?: string[] };
   nativeStack?: { symbol: string }[];
 }
 
@@ -40,26 +39,37 @@ type Diagnosis = Pick<Findings, 'cause' | 'summary' | 'error'>;
 
 function outOfHeap(path: string): Diagnosis | undefined {
   if (!existsSync(path)) return undefined;
-  const { header, javascriptStack, nativeStack } = JSON.parse(readFileSync(path, 'utf8')) as NodeReport;
+  const { header, nativeStack = [] } = JSON.parse(readFileSync(path, 'utf8')) as NodeReport;
   if (!/out of memory/i.test(header.event)) return undefined;
-  const frames = [...(javascriptStack?.stack ?? []).filter((line) => line.startsWith('at ')), ...(nativeStack ?? []).map(({ symbol }) => symbol)];
+  // V8 has no JavaScript stack to give at that point, but its own frames name the allocation.
+  const frames = nativeStack.flatMap(({ symbol }) => /^[^([ ][^([]*/.exec(symbol) ?? []);
   const error = [header.event, ...frames.map((frame) => `    ${frame}`)].join('\n');
   return { cause: 'out-of-memory', summary: 'the JavaScript heap is out of memory', error };
 }
 
-export function diagnose({ status, signal }: Pick<Ending, 'status' | 'signal'>, evidence: Evidence, problems: string[]): Diagnosis {
+export function diagnose(
+  { status, signal }: Pick<Ending, 'status' | 'signal'>,
+  evidence: Evidence,
+  problems: string[],
+): Diagnosis {
   const fatal = signal ?? signalOfStatus(status);
   const meaning = fatal && MEANINGS[fatal];
   if (signal === null && meaning === undefined) {
     return { cause: 'exit', summary: `exited with status ${status}` };
   }
-  const how = signal === null ? `exited with status ${status}, as a shell does for ${fatal}` : `killed by ${signal}`;
+  const how =
+    signal === null
+      ? `exited with status ${status}, as a shell does for ${fatal}`
+      : `killed by ${signal}`;
   if (fatal === 'SIGABRT') {
     const found = attempt(problems, "read Node's report", () => outOfHeap(evidence.nodeReport));
     if (found !== undefined) return { ...found, summary: `${how}: ${found.summary}` };
   }
   if (fatal === 'SIGKILL' && kernelOomKills() > evidence.oomKillsBefore) {
-    return { cause: 'out-of-memory', summary: `${how}, probably by the kernel, which ran out of memory meanwhile` };
+    return {
+      cause: 'out-of-memory',
+      summary: `${how}, probably by the kernel, which ran out of memory meanwhile`,
+    };
   }
   return { cause: 'signal', summary: meaning === undefined ? how : `${how} (${meaning})` };
 }

@@ -24,8 +24,14 @@ export class Hooks {
     this.#observe = observe;
     this.#listeners = {
       uncaughtExceptionMonitor: (error: unknown, origin: string) => {
-        const handled = process.listenerCount('uncaughtException') > 0 || process.hasUncaughtExceptionCaptureCallback();
-        observe(origin === REJECTION ? 'unhandled-rejection' : 'uncaught-exception', error, !handled);
+        const handled =
+          process.listenerCount('uncaughtException') > 0 ||
+          process.hasUncaughtExceptionCaptureCallback();
+        observe(
+          origin === REJECTION ? 'unhandled-rejection' : 'uncaught-exception',
+          error,
+          !handled,
+        );
       },
       worker: (worker: Worker) => this.watch(worker),
       newListener: (event: unknown, listener: object) => {

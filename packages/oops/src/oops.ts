@@ -3,7 +3,16 @@ import { Mempool, PktError, Ring } from '@pkt/mbuf';
 import { checkInteger, checkName, checkOptions, invalid, show } from '@pkt/mbuf/internal';
 import { snapshotTrace } from '@pkt/trace';
 import { Hooks } from './hooks.js';
-import { attempt, checkOutput, type OopsCause, type OopsReport, type Output, publish, REPORT_OPTIONS, type ReportOptions } from './report.js';
+import {
+  attempt,
+  checkOutput,
+  type OopsCause,
+  type OopsReport,
+  type Output,
+  publish,
+  REPORT_OPTIONS,
+  type ReportOptions,
+} from './report.js';
 import { collect, describe, summarize } from './values.js';
 
 const HOOKED: readonly OopsCause[] = ['uncaught-exception', 'unhandled-rejection', 'worker-error'];
@@ -47,7 +56,10 @@ function rings(): object[] {
 export class Oops {
   readonly #output: Output;
   readonly #maxReports: number;
-  readonly #sections = new Map<string, () => unknown>([['pools', pools], ['rings', rings]]);
+  readonly #sections = new Map<string, () => unknown>([
+    ['pools', pools],
+    ['rings', rings],
+  ]);
   readonly #stats = { reports: 0, suppressed: 0 };
   #hooks: Hooks | undefined;
   /** The report on an error that is still on its way through hooks and handlers. */
@@ -88,7 +100,10 @@ export class Oops {
     checkName('the name of a section', name);
     if (typeof section !== 'function') throw invalid('a section', 'a function', section);
     if (this.#sections.has(name)) {
-      throw new PktError('EEXIST', `a section named ${show(name)} exists; remove it or choose another name`);
+      throw new PktError(
+        'EEXIST',
+        `a section named ${show(name)} exists; remove it or choose another name`,
+      );
     }
     this.#sections.set(name, section);
   }
@@ -136,7 +151,9 @@ export class Oops {
     const problems: string[] = [];
     const trace = attempt(problems, 'read the trace', snapshotTrace);
     this.#collecting = true;
-    const sections = Object.fromEntries([...this.#sections].map(([name, section]) => [name, collect(section)]));
+    const sections = Object.fromEntries(
+      [...this.#sections].map(([name, section]) => [name, collect(section)]),
+    );
     this.#collecting = false;
     const title = worker === undefined ? cause.replace('-', ' ') : `error in worker ${worker}`;
     const about =

@@ -18,7 +18,13 @@ const PATIENCE_MS = 1000;
  * @beta
  */
 export type OopsCause =
-  | 'uncaught-exception' | 'unhandled-rejection' | 'worker-error' | 'requested' | 'signal' | 'out-of-memory' | 'exit';
+  | 'uncaught-exception'
+  | 'unhandled-rejection'
+  | 'worker-error'
+  | 'requested'
+  | 'signal'
+  | 'out-of-memory'
+  | 'exit';
 
 /**
  * A trace event in a report.
@@ -94,7 +100,10 @@ export const REPORT_OPTIONS = ['directory', 'print', 'events'] as const;
 
 export type Output = ReportOptions & { print: boolean; events: number };
 
-export type Findings = Pick<OopsReport, 'cause' | 'summary' | 'error' | 'process' | 'sections' | 'problems'>;
+export type Findings = Pick<
+  OopsReport,
+  'cause' | 'summary' | 'error' | 'process' | 'sections' | 'problems'
+>;
 
 export function checkOutput({ directory, print, events }: ReportOptions): Output {
   return {
@@ -106,7 +115,9 @@ export function checkOutput({ directory, print, events }: ReportOptions): Output
 
 function isoTime(unixNs: bigint): string {
   const fraction = String(unixNs % NS_PER_SECOND).padStart(9, '0');
-  return new Date(Number(unixNs / NS_PER_SECOND) * 1000).toISOString().replace(/000Z$/, `${fraction}Z`);
+  return new Date(Number(unixNs / NS_PER_SECOND) * 1000)
+    .toISOString()
+    .replace(/000Z$/, `${fraction}Z`);
 }
 
 function endOf(trace: RecordedTrace, count: number): OopsTrace {
@@ -143,7 +154,7 @@ function save(report: OopsReport, traces: readonly RecordedTrace[], base: string
 function printNow(text: string): void {
   const nap = new Int32Array(new SharedArrayBuffer(4));
   let rest = Buffer.from(text);
-  for (let waited = 0; rest.length > 0 && waited < PATIENCE_MS; ) {
+  for (let waited = 0; rest.length > 0 && waited < PATIENCE_MS;) {
     try {
       rest = rest.subarray(writeSync(STDERR, rest));
     } catch (error) {
@@ -155,7 +166,11 @@ function printNow(text: string): void {
 }
 
 /** Makes the report, and saves and prints it. One that can't be saved is printed in any case. */
-export function publish(findings: Findings, all: readonly RecordedTrace[], output: Output): OopsReport {
+export function publish(
+  findings: Findings,
+  all: readonly RecordedTrace[],
+  output: Output,
+): OopsReport {
   const traces = all.filter((trace) => trace.length + trace.lost > 0);
   const report: OopsReport = {
     format: 'pkt-oops',

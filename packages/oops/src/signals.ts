@@ -6,7 +6,14 @@ import { disableCoreDumps } from '@pkt/sys';
 import type { Ending } from './supervise.js';
 
 const FROM_KEYBOARD: readonly NodeJS.Signals[] = ['SIGINT', 'SIGQUIT'];
-const FORWARDED: readonly NodeJS.Signals[] = [...FROM_KEYBOARD, 'SIGTERM', 'SIGHUP', 'SIGUSR1', 'SIGUSR2', 'SIGALRM'];
+const FORWARDED: readonly NodeJS.Signals[] = [
+  ...FROM_KEYBOARD,
+  'SIGTERM',
+  'SIGHUP',
+  'SIGUSR1',
+  'SIGUSR2',
+  'SIGALRM',
+];
 /** A shell's status for a command that a signal killed is this plus the signal's number. */
 const SIGNAL_STATUS = 128;
 

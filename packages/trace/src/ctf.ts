@@ -1,11 +1,7 @@
 // Writing the Common Trace Format, version 1.8: a text that describes the events, and a file a thread.
-import { mkdirSync, renameSync, rmSync, writeFileSync } from 'node:fs';
-import { join } from 'node:path';
-import { PktError } from '@pkt/mbuf';
-import { show } from '@pkt/mbuf/internal';
 import { CODECS, FIELD_TYPES } from './fields.js';
 import { Format, Packet } from './layout.js';
-import type { Definition, Field, Image, Metadata, Stream } from './types.js';
+import type { Definition, Field, Metadata, Stream } from './types.js';
 
 export const NS_PER_SECOND = 1_000_000_000n;
 
@@ -87,7 +83,7 @@ export function uuidBytes(uuid: string): Buffer {
   return Buffer.from(uuid.replaceAll('-', ''), 'hex');
 }
 
-function encodeStream(stream: Stream, uuid: string): Buffer {
+export function encodeStream(stream: Stream, uuid: string): Buffer {
   const header = Buffer.alloc(Packet.Size);
   const bits = BigInt(8 * (Packet.Size + stream.events.length));
   header.writeUInt32LE(Format.CtfMagic, Packet.Magic);
@@ -100,34 +96,4 @@ function encodeStream(stream: Stream, uuid: string): Buffer {
   header.writeUInt32LE(stream.threadId, Packet.ThreadId);
   header.write(stream.name, Packet.Name, Packet.Size - Packet.Name - 1);
   return Buffer.concat([header, stream.events]);
-}
-
-/** A save that fails half way leaves the last one readable: CTF readers skip hidden files. */
-function replaceFile(directory: string, name: string, content: string | Buffer): void {
-  const temporary = join(directory, `.${name}`);
-  try {
-    writeFileSync(temporary, content);
-    renameSync(temporary, join(directory, name));
-  } finally {
-    rmSync(temporary, { force: true });
-  }
-}
-
-/** The error for a failed call on the file system, with the system's code. */
-export function fileError(action: string, path: string, cause: unknown): PktError {
-  const { code = 'EIO', message } = cause as NodeJS.ErrnoException;
-  return new PktError(code, `cannot ${action} ${show(path)}: ${message.split(',')[0]}`, { cause });
-}
-
-export function writeImage({ metadata, streams }: Image, directory: string): void {
-  try {
-    // Events may hold packet bytes.
-    mkdirSync(directory, { recursive: true, mode: 0o700 });
-    replaceFile(directory, 'metadata', metadataText(metadata));
-    streams.forEach((stream, index) => {
-      replaceFile(directory, `channel0_${index}`, encodeStream(stream, metadata.uuid));
-    });
-  } catch (cause) {
-    throw fileError('save the trace in', directory, cause);
-  }
 }

@@ -25,9 +25,12 @@ export interface TraceEvent {
 export class EventCursor {
   /** Of the current event, or Infinity after the last. */
   time: number = Infinity;
+  /** Its place in the stream's events. */
+  start: number = 0;
+  /** A bit for each of its fields, set for an empty string. */
+  emptyStrings: number = 0;
   readonly #stream: Stream;
   readonly #points: readonly Definition[];
-  #start: number = 0;
   #end: number = 0;
 
   constructor(stream: Stream, points: readonly Definition[]) {
@@ -42,12 +45,17 @@ export class EventCursor {
 
   advance(): void {
     const { events } = this.#stream;
-    const start = (this.#start = this.#end);
+    const start = (this.start = this.#end);
     this.time = Infinity;
     if (start === events.length) return;
     let end = start + Event.Size;
     const point = end <= events.length ? this.#point() : undefined;
-    for (const [, type] of point?.fields ?? []) end = this.#endOf(type, end);
+    this.emptyStrings = 0;
+    for (let index = 0; point !== undefined && index < point.fields.length; index++) {
+      const type = point.fields[index][1];
+      if (type === 'string' && events[end] === 0) this.emptyStrings |= 1 << index;
+      end = this.#endOf(type, end);
+    }
     if (point === undefined || !(end <= events.length)) {
       throw damaged(`thread ${this.#stream.threadId} has a bad event at byte ${start}`);
     }
@@ -60,7 +68,7 @@ export class EventCursor {
     const { events, threadId, name: threadName } = this.#stream;
     const point = this.#point();
     const fields: TraceEvent['fields'] = {};
-    let at = this.#start + Event.Size;
+    let at = this.start + Event.Size;
     for (const [name, type] of point.fields) {
       const end = this.#endOf(type, at);
       fields[name] = CODECS[type].get(events, at, end);
@@ -70,7 +78,7 @@ export class EventCursor {
   }
 
   #point(): Definition {
-    return this.#points[this.#stream.events.readUInt16LE(this.#start + Event.Id)];
+    return this.#points[this.#stream.events.readUInt16LE(this.start + Event.Id)];
   }
 
   #endOf(type: FieldType, at: number): number {

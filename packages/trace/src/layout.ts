@@ -2,6 +2,8 @@
 
 export const enum Limit {
   Points = 4096,
+  /** In a saved trace, which may declare a point more than once. */
+  EventClasses = 8192,
   Fields = 16,
   /** Of a string or a blob, which takes one byte more for its end or its length. */
   ValueBytes = 255,

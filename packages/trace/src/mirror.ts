@@ -2,6 +2,7 @@
 // file is mapped over the buffer's place in the heap, so writers and readers see no difference.
 import { appendFileSync, existsSync, mkdirSync, writeFileSync, writeSync } from 'node:fs';
 import { join } from 'node:path';
+import { pathToFileURL } from 'node:url';
 import { declareEvent, metadataText } from './ctf.js';
 import { origin, settings } from './state.js';
 import type { Definition } from './types.js';
@@ -21,6 +22,12 @@ export function warn(problem: string, cause: unknown): void {
   }
 }
 
+function warnUnmirrored(cause: unknown): void {
+  // The supervisor removes the directory when its command ends, which a daemon outlives.
+  if (existsSync(settings().mirror?.directory ?? ''))
+    warn('events will not survive a crash', cause);
+}
+
 /** Tracing goes on in memory if mirroring fails. */
 function withMirror(action: (directory: string, mapper: string) => void): void {
   const { mirror, uuid } = settings();
@@ -28,8 +35,7 @@ function withMirror(action: (directory: string, mapper: string) => void): void {
   try {
     action(join(mirror.directory, uuid), mirror.mapper);
   } catch (error) {
-    // The supervisor removes the directory when its command ends, which a daemon outlives.
-    if (existsSync(mirror.directory)) warn('events will not survive a crash', error);
+    warnUnmirrored(error);
   }
 }
 
@@ -43,11 +49,20 @@ export function mirrorPoint(point: Definition, id: number): void {
   });
 }
 
+/** Only this thread writes to `pages`, so it can move them into a file between any two events. */
 export function mirrorRing(pages: Uint8Array, index: number): void {
   withMirror((directory, mapper) => {
-    const { mapFileOver } = process.getBuiltinModule('node:module').createRequire(mapper)(
-      mapper,
-    ) as Mapper;
-    mapFileOver(pages, join(directory, `ring_${index}`));
+    const map = ({ mapFileOver }: Mapper): void =>
+      mapFileOver(pages, join(directory, `ring_${index}`));
+    let loaded: Mapper;
+    try {
+      loaded = process.getBuiltinModule('node:module').createRequire(mapper)(mapper) as Mapper;
+    } catch {
+      // require() fails while the program is importing one of the same modules, and Node
+      // remembers the failure under the plain URL.
+      import(`${pathToFileURL(mapper).href}?again`).then(map).catch(warnUnmirrored);
+      return;
+    }
+    map(loaded);
   });
 }

@@ -36,7 +36,7 @@ function parseEvent(text: string, id: number): Definition {
 }
 
 function parseMetadata(text: string): Metadata {
-  const [head, ...events] = text.split('\nevent {', Limit.Points + 1);
+  const [head, ...events] = text.split('\nevent {', Limit.EventClasses + 1);
   if (!head.startsWith('/* CTF 1.8 */') || !head.includes('tracer_name = "pkt";')) {
     throw new PktError('ENOTSUP', 'the trace was not written by @pkt/trace; try babeltrace2');
   }

@@ -55,8 +55,7 @@ function* entries(trace: RecordedTrace): Generator<object, void> {
  * @public
  */
 export function* perfettoJson(trace: RecordedTrace): Iterable<string> {
-  const metadata = JSON.stringify({ epochNs: String(trace.epoch), lostEvents: trace.lost });
-  let chunk = `{"displayTimeUnit":"ns","metadata":${metadata},"traceEvents":[`;
+  let chunk = '{"traceEvents":[';
   let separator = '\n';
   for (const entry of entries(trace)) {
     chunk += separator + JSON.stringify(entry);
@@ -65,5 +64,6 @@ export function* perfettoJson(trace: RecordedTrace): Iterable<string> {
     yield chunk;
     chunk = '';
   }
-  yield `${chunk}\n]}\n`;
+  const metadata = JSON.stringify({ epochNs: String(trace.epoch), lostEvents: trace.lost });
+  yield `${chunk}\n],"displayTimeUnit":"ns","metadata":${metadata}}\n`;
 }

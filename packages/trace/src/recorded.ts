@@ -1,10 +1,10 @@
 import { checkInteger } from '@pkt/mbuf/internal';
 import { checkDirectory } from './configure.js';
-import { writeImage } from './ctf.js';
 import { EventCursor, merge, type TraceEvent } from './events.js';
 import { readImage } from './read.js';
 import { captureImage } from './save.js';
 import type { Image, Stream } from './types.js';
+import { writeImage } from './write.js';
 
 /**
  * One thread's part of a trace.

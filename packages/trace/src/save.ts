@@ -2,13 +2,13 @@ import { join } from 'node:path';
 import { threadId } from 'node:worker_threads';
 import { views, withLock } from '@pkt/mbuf/internal';
 import { readRings, rings } from './buffers.js';
-import { writeImage } from './ctf.js';
 import { Control } from './layout.js';
 import { warn } from './mirror.js';
 import { definitions } from './registry.js';
 import { streamOf } from './ring.js';
 import { control, origin, settings } from './state.js';
 import type { Image } from './types.js';
+import { writeImage } from './write.js';
 
 const { i32 } = views;
 const MAIN_SAVES = (control + Control.MainSaves) >> 2;

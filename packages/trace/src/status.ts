@@ -76,7 +76,7 @@ export function dumpTrace(): string {
 }
 
 /**
- * The CTF metadata that a save would write now.
+ * The CTF metadata for the points that are defined now.
  * @public
  */
 export function dumpTraceMetadata(): string {

@@ -51,13 +51,16 @@ export interface TracepointOptions<Fields extends readonly Field[]> {
   fastPath?: boolean;
 }
 
+/** Array.isArray would narrow a readonly array to any[]. */
+const isArray: (value: unknown) => boolean = Array.isArray;
+
 function checkFields(fields: readonly Field[]): Field[] {
-  if (!Array.isArray(fields as unknown) || fields.length > Limit.Fields) {
+  if (!isArray(fields) || fields.length > Limit.Fields) {
     throw invalid('fields', `an array of up to ${Limit.Fields} [name, type] pairs`, fields);
   }
   const taken = new Set<string>();
   return Array.from(fields, (field): Field => {
-    if (!Array.isArray(field as unknown) || field.length !== 2) {
+    if (!isArray(field) || field.length !== 2) {
       throw invalid('a field', 'a [name, type] pair', field);
     }
     const [name, type] = field;

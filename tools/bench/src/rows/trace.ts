@@ -4,29 +4,35 @@ import { Tracepoint } from '@pkt/trace/point';
 import { check, clock, type Row, type Trial } from '../row.js';
 
 const BURST = 32;
+const DISABLED_CALLS = 32_000_000;
 
-type Point = Tracepoint<[['value', 'u64']]>;
+/** A constant of its module, as DPDK's points are globals. */
+const point = new Tracepoint({ name: 'bench.u64', fields: [['value', 'u64']] });
 
-function emitEach(point: Point, events: number): void {
+function emitEach(events: number): void {
   for (let value = 0; value < events; value++) point.emit(value);
 }
 
-function emitBursts(point: Point, events: number): void {
+function emitBursts(events: number): void {
   for (let first = 0; first < events; first += BURST) {
     const time = now();
     for (let value = first; value < first + BURST; value++) point.emitAt(time, value);
   }
 }
 
+/** V8 must check on each call which point it was given. */
+function emitThrough(events: number, given: typeof point): void {
+  for (let value = 0; value < events; value++) given.emit(value);
+}
+
 /** Reading the buffer back, to check it, is left out of the time. */
-function trial(emit: typeof emitEach, events: number, enabled: boolean): Trial {
-  const point: Point = new Tracepoint({ name: 'bench.u64', fields: [['value', 'u64']] });
+function trial(emit: typeof emitThrough, events: number, enabled: boolean): Trial {
   if (enabled) point.enable();
   let expected = 0;
   return {
     run() {
       const start = clock();
-      emit(point, events);
+      emit(events, point);
       const nsPerItem = (clock() - start) / events;
       const trace = snapshotTrace();
       if (enabled) expected += events;
@@ -56,6 +62,7 @@ export const rows: Row[] = [
     id: 'trace-disabled',
     work: 'a disabled tracepoint and its loop, call',
     dpdk: 'trace',
-    ours: () => trial(emitEach, 32_000_000, false),
+    ours: () => trial(emitEach, DISABLED_CALLS, false),
+    peers: { 'passed as an argument': () => trial(emitThrough, DISABLED_CALLS, false) },
   },
 ];
