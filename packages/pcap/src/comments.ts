@@ -4,7 +4,7 @@
 import { DynamicField, type Mbuf, Mempool } from '@pkt/mbuf';
 import { allocateBlock, checkInteger, freeBlock, HeapObject, invalid } from '@pkt/mbuf/internal';
 import { liveHandle, Pool, views, withLock } from '@pkt/mbuf/internal';
-import { type CaptureOption, decodeOptions, encodeOptions } from './headers.js';
+import { type CaptureOption, decodeOptions, decodeText, encodeOptions } from './headers.js';
 import { Bound, Code } from './layout.js';
 
 const { i32, f64, u8, buffer } = views;
@@ -47,11 +47,23 @@ function registered(): { field: DynamicField; log: number } {
 const get = (page: number, field: Page): number => i32[(page + field) >> 2];
 const startOf = (page: number): number => f64[(page + Page.Start) >> 3];
 
+function slotsOf(pool: Mempool): [first: number, stride: number, count: number] {
+  try {
+    return [
+      i32[(pool.handle + Pool.First) >> 2],
+      i32[(pool.handle + Pool.Stride) >> 2],
+      pool.count,
+    ];
+  } catch {
+    // Another thread has just closed it.
+    return [0, 0, 0];
+  }
+}
+
 /** The positions in all slots. Those of free slots count, which narrows the race above. */
 function positionsInUse(offset: number): Float64Array {
   const found = [];
-  for (const { handle: pool, count } of Mempool.list()) {
-    const [first, stride] = [i32[(pool + Pool.First) >> 2], i32[(pool + Pool.Stride) >> 2]];
+  for (const [first, stride, count] of Mempool.list().map(slotsOf)) {
     for (let slot = first; slot < first + count * stride; slot += stride) {
       if (f64[(slot + offset) >> 3] > 0) found.push(f64[(slot + offset) >> 3]);
     }
@@ -139,7 +151,7 @@ export function commentField(): DynamicField {
  */
 export function getComments(packet: Mbuf): string[] {
   const bytes = encodedComments(liveHandle(packet));
-  return (bytes && decodeOptions(bytes, false))?.map(({ value }) => value.toString()) ?? [];
+  return (bytes && decodeOptions(bytes, false))?.map(({ value }) => decodeText(value)) ?? [];
 }
 
 /**
@@ -150,10 +162,14 @@ export function setComments(packet: Mbuf, comments: readonly string[]): void {
   const handle = liveHandle(packet);
   if (!Array.isArray(comments)) throw invalid('comments', 'an array of strings', comments);
   const options = comments.map((comment: unknown) => {
-    if (typeof comment === 'string' && Buffer.byteLength(comment) <= 0xffff) {
+    if (
+      typeof comment === 'string' &&
+      !comment.includes('\0') &&
+      Buffer.byteLength(comment) <= 0xffff
+    ) {
       return { code: Code.Comment, value: Buffer.from(comment) };
     }
-    throw invalid('a comment', 'a string of up to 65535 bytes', comment);
+    throw invalid('a comment', 'a string of up to 65535 bytes, none of them zero', comment);
   });
   if (options.length === 0) commentField().set(packet, 0);
   else storeComments(handle, options);

@@ -73,6 +73,11 @@ export function half(bytes: Buffer, at: number, big: boolean): number {
   return big ? bytes.readUInt16BE(at) : bytes.readUInt16LE(at);
 }
 
+/** A zero byte ends a string, and some writers leave rubbish after it. */
+export function decodeText(value: Buffer): string {
+  return value.toString().split('\0', 1)[0];
+}
+
 function sizeOfOption(length: number): number {
   return Option.Value + ((length + 3) & ~3);
 }
@@ -125,8 +130,7 @@ export function decodeInterface(block: Buffer, big: boolean): TimedInterface | u
   if (all === undefined) return undefined;
   for (const { code, value } of all) if (big && NUMERIC_CODES.includes(code)) value.reverse();
   const find = (wanted: Code): Buffer | undefined => all.find(({ code }) => code === wanted)?.value;
-  // Some writers end a string with a zero byte.
-  const text = (code: Code): string | undefined => find(code)?.toString().split('\0', 1)[0];
+  const [name, description] = [find(Code.Name), find(Code.Description)];
   const offset = find(Code.TimeOffset);
   const resolution = find(Code.Resolution)?.[0] ?? RESOLUTION.microseconds;
   return {
@@ -134,8 +138,8 @@ export function decodeInterface(block: Buffer, big: boolean): TimedInterface | u
       linkType: half(block, Description.LinkType, big),
       snapLength: word(block, Description.SnapLength, big),
       precision: resolution <= RESOLUTION.microseconds ? 'microseconds' : 'nanoseconds',
-      name: text(Code.Name),
-      description: text(Code.Description),
+      name: name && decodeText(name),
+      description: description && decodeText(description),
       options: all.filter(({ code }) => code <= LAST_STANDARD_CODE && !OWN_CODES.includes(code)),
     },
     resolution,

@@ -1,6 +1,7 @@
 // Where a capture's bytes come from.
 import type { Stats } from 'node:fs';
 import type { Readable } from 'node:stream';
+import { isMainThread } from 'node:worker_threads';
 import { checkBytes, invalid } from '@pkt/mbuf/internal';
 import { call, closeDescriptor, failure, fs, identityOf, ignore } from './system.js';
 import { pipeOf, type Place, placeOf } from './system.js';
@@ -132,7 +133,8 @@ async function openPlace({ target, name, label }: Place): Promise<OpenSource> {
     const size = stats.size || undefined;
     return { name, label, source: fileSource(fd), size, identity: identityOf(stats) };
   }
-  const stream = fd === 0 && !stats.isDirectory() ? process.stdin : pipeOf(fd, stats, true);
+  const standard = fd === 0 && isMainThread && !stats.isDirectory();
+  const stream = standard ? process.stdin : pipeOf(fd, stats, true);
   return { name, label, source: stream ? streamSource(stream) : fileSource(fd) };
 }
 

@@ -83,6 +83,7 @@ class Writer implements CaptureWriter {
   #closing: Promise<void> | undefined;
   #discarding: Promise<void> | undefined;
   #committed = false;
+  #reported = false;
 
   constructor(sink: Sink, name: string, encoding: Encoding, signal: AbortSignal | undefined) {
     this.format = encoding.format;
@@ -132,7 +133,8 @@ class Writer implements CaptureWriter {
   }
 
   [Symbol.asyncDispose](): Promise<void> {
-    return this.close();
+    // Throwing the same error again would hide it in a SuppressedError.
+    return this.#reported ? this.abort() : this.close();
   }
 
   async #transmitRest(burst: Burst, needed: number): Promise<number> {
@@ -153,7 +155,7 @@ class Writer implements CaptureWriter {
     } catch (error) {
       this.#count();
       this.#fail(error as Error);
-      throw error;
+      throw this.#report();
     }
   }
 
@@ -176,7 +178,8 @@ class Writer implements CaptureWriter {
       await this.#spool.drain();
       this.#checkOpen();
       await this.#sink.finish();
-      this.#committed = true;
+      // An abort that came during the rename was too late.
+      [this.#committed, this.#failure] = [true, undefined];
     } catch (error) {
       this.#fail(failure(`write ${this.#label}`, error));
     }
@@ -203,7 +206,12 @@ class Writer implements CaptureWriter {
   }
 
   #checkOpen(): void {
-    if (this.#discarding !== undefined) throw this.#failure ?? this.#closedError();
+    if (this.#discarding !== undefined) throw this.#report();
+  }
+
+  #report(): Error {
+    this.#reported = true;
+    return this.#failure ?? this.#closedError();
   }
 
   #closedError(): PktError {
