@@ -98,6 +98,9 @@ importers:
       '@pkt/mbuf':
         specifier: workspace:^
         version: link:../mbuf
+      '@pkt/net':
+        specifier: workspace:^
+        version: link:../net
       esbuild:
         specifier: ^0.25.0
         version: 0.25.12

@@ -113,7 +113,15 @@ test('--watch gives rates a second, even of 64-bit counters', async () => {
   const began = performance.now();
   let calls = 0n;
   server.register('/app/count', '', () => ({ flows: { total: 2n ** 63n + 10n * calls++ } }));
-  const { stdout } = await pkt(['-w', '/app/count', '--interval', '200ms', '--count', '1', '--json']);
+  const { stdout } = await pkt([
+    '-w',
+    '/app/count',
+    '--interval',
+    '200ms',
+    '--count',
+    '1',
+    '--json',
+  ]);
   expect(stdout).toContain('"group":"/app/count","name":"flows.total","value":9223372036854775818');
   const seconds = 10 / JSON.parse(stdout)[0].perSecond;
   expect(seconds).toBeGreaterThan(0.19);

@@ -1,6 +1,14 @@
 // One worker's lane, as the distributor sees it when workers come and go.
 import { Ring } from '@pkt/mbuf';
-import { core, HeapObject, Meta, reclaimThreadExcept, State, views, wake } from '@pkt/mbuf/internal';
+import {
+  core,
+  HeapObject,
+  Meta,
+  reclaimThreadExcept,
+  State,
+  views,
+  wake,
+} from '@pkt/mbuf/internal';
 import { Entry, Header, Lane, Owner } from './layout.js';
 import { kernel, KIND, laneAt } from './shared.js';
 

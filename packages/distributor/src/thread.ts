@@ -36,7 +36,9 @@ export class Thread {
   /** Resolves once the thread has ended and all that it left is taken back. */
   readonly ended: Promise<void>;
   readonly #port: MessagePort;
-  #error: unknown;
+  /** Its error, from the Worker's event and from the port. */
+  #thrown: unknown;
+  #told: unknown;
   #exitCode: number | undefined;
 
   constructor(
@@ -55,7 +57,7 @@ export class Thread {
       transferList: [port2],
     });
     const { threadId } = this.worker;
-    this.worker.on('error', (error) => (this.#error = error));
+    this.worker.on('error', (error) => (this.#thrown = error));
     this.ended = new Promise((resolve) => {
       this.worker.once('exit', (code) => {
         this.#exitCode = code;
@@ -76,11 +78,14 @@ export class Thread {
 
   /** Why the thread ended, as far as is known yet. */
   get cause(): unknown {
-    const last = receiveMessageOnPort(this.#port)?.message as LastWords | undefined;
-    if (last?.code !== undefined) Object.assign(last.error as object, { code: last.code });
-    this.#error ??= last?.error;
-    if (this.#exitCode === undefined) return this.#error;
+    // The module may have survived earlier errors with a handler of its own.
+    for (let next; (next = receiveMessageOnPort(this.#port)) !== undefined;) {
+      const { error, code } = next.message as LastWords;
+      this.#told = code === undefined ? error : Object.assign(error as object, { code });
+    }
+    const error = this.#thrown ?? this.#told;
+    if (this.#exitCode === undefined) return error;
     const how = `its thread exited or was terminated, with code ${this.#exitCode}`;
-    return this.#error ?? new PktError('EOWNERDEAD', how);
+    return error ?? new PktError('EOWNERDEAD', how);
   }
 }

@@ -5,7 +5,7 @@
 // call, since a wake-up through the event loop takes several system calls more. Then it sleeps.
 import { setImmediate } from 'node:timers/promises';
 import { now } from '@pkt/mbuf';
-import { checkDuration, checkOptions, waitUntil, waitUntilSync, wake } from '@pkt/mbuf/internal';
+import { checkDuration, checkOptions, views, waitUntil, waitUntilSync } from '@pkt/mbuf/internal';
 
 const LONGEST_SPIN = 50_000;
 /** One wait in this many spins in full, to learn whether that pays again. */
@@ -29,6 +29,11 @@ export function timeoutOf(
 ): number {
   checkOptions(call, options, known);
   return checkDuration('timeout', options.timeout ?? Infinity);
+}
+
+/** Unlike `wake` it writes nothing, so the signal may have been freed. */
+function notify(signal: number): void {
+  Atomics.notify(views.i32, signal >> 2);
 }
 
 /** How a thread waits. Times are nanoseconds. */
@@ -74,7 +79,7 @@ export class Waiter {
     if (ready() || this.#linger(ready, timeout)) return true;
     const { signal, nap } = this.#habits;
     // A timer costs no system call, unlike a timeout on Atomics.waitAsync.
-    const alarm = nap === Infinity ? undefined : setInterval(wake, nap / 1e6, signal);
+    const alarm = nap === Infinity ? undefined : setInterval(notify, nap / 1e6, signal);
     try {
       return await waitUntil(signal, ready, start + timeout - now(), abort);
     } finally {

@@ -45,7 +45,8 @@ export class DistributorWorker {
   readonly #object: HeapObject;
   readonly #lane: number;
   readonly #waiter: Waiter;
-  readonly #isReady = (): boolean => this.stopped || (this.#joined && available(this.#object.address, this.#lane) > 0);
+  readonly #isReady = (): boolean =>
+    !this.#joined || this.stopped || available(this.#object.address, this.#lane) > 0;
   #joined = false;
   #held = 0;
 
@@ -105,12 +106,12 @@ export class DistributorWorker {
     return (this.#held = take(this.#object.address, this.#lane, list));
   }
 
-  /** Requests, waits and polls. Resolves to how many packets came: 0 at the timeout or the stop. */
+  /** Requests, waits and polls. Resolves to how many packets came: 0 at a timeout, stop or leave. */
   async get(options: WaitOptions & { signal?: AbortSignal } = {}): Promise<number> {
     const timeout = timeoutOf('get', options, ['timeout', 'signal']);
     this.request();
     await this.#waiter.until(this.#isReady, timeout, options.signal);
-    return this.poll();
+    return this.#joined ? this.poll() : 0;
   }
 
   /** As `get`, but blocks the thread. */
@@ -127,6 +128,7 @@ export class DistributorWorker {
     const signal = this.#object.address + Header.Signal;
     this.request();
     this.#joined = false;
+    wake(this.#lane + Lane.Signal);
     Atomics.store(i32, (this.#lane + Lane.Owner) >> 2, Owner.Nobody);
     if (!this.#object.closed) wake(signal);
   }

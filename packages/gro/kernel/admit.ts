@@ -1,48 +1,46 @@
 // Sorts each packet that arrives.
-import { Meta, Type } from '../../mbuf/src/layout';
+import { Meta } from '../../mbuf/src/layout';
 import { classify, refreshClassification } from '../../net/kernel/classify';
 import { innerIpOf } from '../../net/kernel/ip';
-import { Ethernet, Ipv4, Ipv6, Protocol } from '../../net/src/layout';
+import { Ethernet, Ipv4, Ipv6 } from '../../net/src/layout';
 import { Reason, Table } from '../src/layout';
 import { admitFragment } from './fragments';
 import { closeFlowsOf, pass } from './hold';
 import { admitSegment } from './runs';
 import { screenPacket } from './screen';
-import { isFragment, isTunnel } from './shape';
-import { get, refuse, table } from './state';
+import { isFragment, isTunnel, PLAIN_IPV4, PLAIN_IPV6 } from './shape';
+import { get, refuse} from './state';
 
-const PLAIN_IPV4 = Type.Classified | Type.Ipv4 | Protocol.Tcp;
-const PLAIN_IPV6 = Type.Classified | Type.Ipv6 | Protocol.Tcp;
 
-function reject(packet: i32, reason: Reason, output: i32): void {
-  refuse(reason);
-  if (get(table, Table.Flows) != 0) closeFlowsOf(packet, true);
-  pass(packet, output);
+function reject(table: i32, packet: i32, reason: Reason, output: i32): void {
+  refuse(table, reason);
+  if (get(table, Table.Flows) != 0) closeFlowsOf(table, packet, true);
+  pass(table, packet, output);
 }
 
 /** @inline */
-function admitAs(packet: i32, type: i32, network: i32, l3Length: i32, output: i32): void {
+function admitAs(table: i32, packet: i32, type: i32, network: i32, l3Length: i32, output: i32): void {
   const transport = network + l3Length;
   const payload = isFragment(type) ? transport : transport + load<u16>(packet + Meta.L4Length);
-  const reason = screenPacket(packet, type, network, transport, payload);
-  if (reason != Reason.None) reject(packet, reason, output);
-  else if (isFragment(type)) admitFragment(packet, type, network, transport, output);
-  else admitSegment(packet, type, network, transport, payload, output);
+  const reason = screenPacket(table, packet, type, network, transport, payload);
+  if (reason != Reason.None) reject(table, packet, reason, output);
+  else if (isFragment(type)) admitFragment(table, packet, type, network, transport, output);
+  else admitSegment(table, packet, type, network, transport, payload, output);
 }
 
-function admitIpv6(packet: i32, output: i32): void {
-  admitAs(packet, PLAIN_IPV6, Ethernet.Size, Ipv6.Size, output);
+function admitIpv6(table: i32, packet: i32, output: i32): void {
+  admitAs(table, packet, PLAIN_IPV6, Ethernet.Size, Ipv6.Size, output);
 }
 
-function admitAny(packet: i32, type: i32, output: i32): void {
-  admitAs(packet, type, innerIpOf(packet), load<u16>(packet + Meta.L3Length), output);
+function admitAny(table: i32, packet: i32, type: i32, output: i32): void {
+  admitAs(table, packet, type, innerIpOf(packet), load<u16>(packet + Meta.L3Length), output);
 }
 
 /**
  * Holds, merges or passes a live packet. `output` has room for one. The rules are compiled three
  * times, since constant offsets halve the cost of plain TCP on Ethernet.
- * @inline */
-export function admit(packet: i32, output: i32): void {
+ */
+export function admit(table: i32, packet: i32, output: i32): void {
   // Headers get written, so lengths are never taken on trust. What a user may have set by hand is
   // checked, and the rest is quicker to parse again.
   let type = get(packet, Meta.Type);
@@ -52,10 +50,10 @@ export function admit(packet: i32, output: i32): void {
   type = get(packet, Meta.Type);
   const lengths = get(packet, Meta.L2Length);
   if (type == PLAIN_IPV4 && lengths == (Ethernet.Size | (Ipv4.Size << 16))) {
-    admitAs(packet, PLAIN_IPV4, Ethernet.Size, Ipv4.Size, output);
+    admitAs(table, packet, PLAIN_IPV4, Ethernet.Size, Ipv4.Size, output);
   } else if (type == PLAIN_IPV6 && lengths == (Ethernet.Size | (Ipv6.Size << 16))) {
-    admitIpv6(packet, output);
+    admitIpv6(table, packet, output);
   } else {
-    admitAny(packet, type, output);
+    admitAny(table, packet, type, output);
   }
 }

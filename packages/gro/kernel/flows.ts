@@ -6,7 +6,7 @@ import { Ethernet, Gre, Ipv4, Ipv6, Udp, Vxlan } from '../../net/src/layout';
 import { Flow, Item, Reason, Seed, Table } from '../src/layout';
 import { sameBytes } from './compare';
 import { isGre, isIpv6, isOuterIpv6, isTunnel, linkLengthOf, tunnelOf } from './shape';
-import { add, get, refuse, returnRecord, set, table, takeRecord } from './state';
+import { add, get, refuse, returnRecord, set, takeRecord } from './state';
 
 const INNER_SHAPE = Type.ProtocolMask | Type.NetworkMask | Type.Fragment;
 const SHAPE = INNER_SHAPE | Type.TunnelMask | Type.OuterNetworkMask;
@@ -15,7 +15,7 @@ const VNI_MASK = 0xff_ffff;
 const GOLDEN_RATIO: u64 = ((<u64>0x9e37_79b9) << 32) | 0x7f4a_7c15;
 
 /** The hash of the key that findFlow last missed. */
-let missedHash = 0;
+export let missedHash = 0;
 
 /** @inline */
 function tunnelIdOf(packet: i32, headers: i32, type: i32): i32 {
@@ -28,42 +28,43 @@ function tunnelIdOf(packet: i32, headers: i32, type: i32): i32 {
 }
 
 /** One term of the NH hash (RFC 4418), whose terms don't wait for each other. @inline */
-function term(word: u64, seed: i32): u64 {
+function term(table: i32, word: u64, seed: i32): u64 {
   const keyed = word + load<u64>(table + seed + Table.Seeds);
   return (keyed >> 32) * <u32>keyed;
 }
 
 /** @inline */
-function hashAddresses(ip: i32, ipv6: bool, seed: i32): u64 {
-  if (!ipv6) return term(load<u64>(ip + Ipv4.Src), seed);
+function hashAddresses(table: i32, ip: i32, ipv6: bool, seed: i32): u64 {
+  if (!ipv6) return term(table, load<u64>(ip + Ipv4.Src), seed);
   return (
-    term(load<u64>(ip + Ipv6.Src), seed) +
-    term(load<u64>(ip + Ipv6.Src + 8), seed + 8) +
-    term(load<u64>(ip + Ipv6.Dst), seed + 16) +
-    term(load<u64>(ip + Ipv6.Dst + 8), seed + 24)
+    term(table, load<u64>(ip + Ipv6.Src), seed) +
+    term(table, load<u64>(ip + Ipv6.Src + 8), seed + 8) +
+    term(table, load<u64>(ip + Ipv6.Dst), seed + 16) +
+    term(table, load<u64>(ip + Ipv6.Dst + 8), seed + 24)
   );
 }
 
 /** @inline */
-function hashLink(headers: i32, length: i32): u64 {
-  if (length < 8) return term(load<u64>(headers) & (((<u64>1) << (<u64>(length << 3))) - 1), Seed.Link);
-  let sum = term(load<u64>(headers), Seed.Link);
+function hashLink(table: i32, headers: i32, length: i32): u64 {
+  const one: u64 = 1;
+  if (length < 8) return term(table, load<u64>(headers) & ((one << (length * 8)) - 1), Seed.Link);
+  let sum = term(table, load<u64>(headers), Seed.Link);
   for (let offset = 8; offset < length - 8; offset += 8) {
-    sum += term(load<u64>(headers + offset), Seed.Link + ((offset + 8) & Seed.LinkMask));
+    sum += term(table, load<u64>(headers + offset), Seed.Link + ((offset + 8) & Seed.LinkMask));
   }
-  return sum + term(load<u64>(headers + length - 8), Seed.Link + 8);
+  return sum + term(table, load<u64>(headers + length - 8), Seed.Link + 8);
 }
 
 /** @inline */
-function hashKey(packet: i32, headers: i32, type: i32, network: i32, id: i32): i32 {
+export function hashKey(table: i32, packet: i32, headers: i32, type: i32, network: i32, id: i32): i32 {
   const link = linkLengthOf(packet, type, network);
   let sum =
-    term(((<u64>id) << 32) | load<u32>(packet + Meta.Port), Seed.Id) +
-    hashAddresses(headers + network, isIpv6(type), Seed.Addresses) +
-    hashLink(headers, link);
+    term(table, ((<u64>id) << 32) | load<u32>(packet + Meta.Port), Seed.Id) +
+    hashAddresses(table, headers + network, isIpv6(type), Seed.Addresses) +
+    hashLink(table, headers, link);
   if (isTunnel(type)) {
-    sum += term(<u32>tunnelIdOf(packet, headers, type), Seed.Tunnel);
-    sum += hashAddresses(headers + link, isOuterIpv6(type), Seed.OuterAddresses);
+    sum += term(table, <u32>tunnelIdOf(packet, headers, type), Seed.Tunnel);
+    sum += hashAddresses(table, headers + link, isOuterIpv6(type), Seed.OuterAddresses);
   }
   return <i32>(((sum ^ (sum >> 32)) * GOLDEN_RATIO) >> 32);
 }
@@ -109,16 +110,16 @@ function matches(flow: i32, packet: i32, headers: i32, type: i32, network: i32, 
 }
 
 /** @inline */
-function bucketOf(hash: i32): i32 {
+export function bucketOf(table: i32, hash: i32): i32 {
   return table + ((hash & get(table, Table.BucketMask)) << 2) + Table.Buckets;
 }
 
 /** The flow of a packet whose headers are at an address, or 0. @inline */
-export function findFlow(packet: i32, headers: i32, type: i32, network: i32, id: i32): i32 {
+export function findFlow(table: i32, packet: i32, headers: i32, type: i32, network: i32, id: i32): i32 {
   let flow = get(table, Table.Latest);
   if (matches(flow, packet, headers, type, network, id)) return flow;
-  const hash = hashKey(packet, headers, type, network, id);
-  for (flow = load<i32>(bucketOf(hash)); flow != 0; flow = get(flow, Flow.Next)) {
+  const hash = hashKey(table, packet, headers, type, network, id);
+  for (flow = load<i32>(bucketOf(table, hash)); flow != 0; flow = get(flow, Flow.Next)) {
     if (get(flow, Flow.Hash) == hash && matches(flow, packet, headers, type, network, id)) {
       set(table, Table.Latest, flow);
       return flow;
@@ -129,7 +130,7 @@ export function findFlow(packet: i32, headers: i32, type: i32, network: i32, id:
 }
 
 /** Counts why a packet doesn't belong to a flow that has its addresses and ports. */
-function countOtherPath(flow: i32, packet: i32, type: i32, network: i32): void {
+function countOtherPath(table: i32, flow: i32, packet: i32, type: i32, network: i32): void {
   const headers = get(packet, Meta.Data);
   const reason = pathDifference(flow, packet, headers, type, network);
   const held = get(get(flow, Flow.Newest), Item.Packet);
@@ -137,17 +138,18 @@ function countOtherPath(flow: i32, packet: i32, type: i32, network: i32): void {
     reason == Reason.LinkHeader &&
     ((get(held, Meta.Type) | type) & Type.Vlan) != 0 &&
     sameBytes(get(held, Meta.Data), headers, Ethernet.Type);
-  refuse(onlyTags ? Reason.Vlan : reason);
+  refuse(table, onlyTags ? Reason.Vlan : reason);
 }
 
-/** Makes the flow that findFlow has just missed. It has no items yet. @inline */
-export function newFlow(packet: i32, headers: i32, type: i32, network: i32, id: i32): i32 {
+/** Makes a flow, with no items yet, for a key that has none. @inline */
+export function newFlow(table: i32, packet: i32, headers: i32, type: i32, network: i32, id: i32, hash: i32): i32 {
   const latest = get(table, Table.Latest);
-  if (hasSameEnds(latest, headers, type, network, id)) countOtherPath(latest, packet, type, network);
-  const flow = takeRecord(Table.FreeFlows, Flow.Size);
-  const bucket = bucketOf(missedHash);
+  if (hasSameEnds(latest, headers, type, network, id))
+    countOtherPath(table, latest, packet, type, network);
+  const flow = takeRecord(table, Table.FreeFlows, Flow.Size);
+  const bucket = bucketOf(table, hash);
   set(flow, Flow.Next, load<i32>(bucket));
-  set(flow, Flow.Hash, missedHash);
+  set(flow, Flow.Hash, hash);
   set(flow, Flow.Shape, type & SHAPE);
   set(flow, Flow.Id, id);
   set(flow, Flow.Interface, get(packet, Meta.Port));
@@ -161,12 +163,12 @@ export function newFlow(packet: i32, headers: i32, type: i32, network: i32, id: 
 }
 
 /** @inline */
-export function deleteFlow(flow: i32): void {
-  let pointer = bucketOf(get(flow, Flow.Hash));
+export function deleteFlow(table: i32, flow: i32): void {
+  let pointer = bucketOf(table, get(flow, Flow.Hash));
   while (load<i32>(pointer) != flow) pointer = load<i32>(pointer) + Flow.Next;
   store<i32>(pointer, get(flow, Flow.Next));
   set(flow, Flow.Shape, 0);
-  returnRecord(Table.FreeFlows, flow);
+  returnRecord(table, Table.FreeFlows, flow);
   add(table, Table.Flows, -1);
 }
 

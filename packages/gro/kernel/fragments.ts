@@ -9,7 +9,7 @@ import { fold, RIGHT_SUM, sumRange } from '../../net/kernel/sum';
 import { Extension, Found, Ipv4, Ipv6, Ipv6Fragment, Protocol, Udp } from '../../net/src/layout';
 import { Bound, Flow, Item, Mark, Output, Reason, Sum, Table } from '../src/layout';
 import { difference } from './compare';
-import { deleteFlow, findFlow, newFlow } from './flows';
+import { deleteFlow, findFlow, missedHash, newFlow } from './flows';
 import {
   closeFlow,
   closeFlowsOf,
@@ -23,7 +23,7 @@ import { chainPayload, makeHead } from './pieces';
 import { mustVerify, verifyAll } from './screen';
 import { sealIp, sealTunnel } from './seal';
 import { isIpv6, isTunnel, lengthFieldAt, linkLengthOf, maxSizeOf, uncounted } from './shape';
-import { add, count, forget, get, refuse, set, settle, table } from './state';
+import { add, count, forget, get, refuse, set, settle} from './state';
 import { sumPseudo } from './sums';
 
 /** @inline */
@@ -61,12 +61,12 @@ function reverse(top: i32): i32 {
 }
 
 /** Checks a datagram that is all there. Its links lead up from `first`. */
-function screenDatagram(first: i32, type: i32, length: i32): Reason {
+function screenDatagram(table: i32, first: i32, type: i32, length: i32): Reason {
   const packet = get(first, Item.Packet);
   const transport = get(first, Item.Transport);
   if (read16(packet, transport + Udp.Length) != length) return Reason.Malformed;
   const unchecked = read16(packet, transport + Udp.Checksum) == 0 && !isIpv6(type);
-  const verify = mustVerify(packet) && !unchecked;
+  const verify = mustVerify(table, packet) && !unchecked;
   let sum = sumPseudo(packet, type, get(first, Item.Network), transport, length);
   let segments = 0;
   for (let item = first; item != 0; item = get(item, Item.Below)) {
@@ -96,7 +96,7 @@ function removeFragmentHeader(packet: i32, network: i32, transport: i32): void {
 }
 
 /** Makes the chained fragments a whole packet. */
-function sealDatagram(packet: i32, network: i32, transport: i32): void {
+function sealDatagram(table: i32, packet: i32, network: i32, transport: i32): void {
   let type = get(packet, Meta.Type) & ~Type.Fragment;
   if (isIpv6(type)) {
     removeFragmentHeader(packet, network, transport);
@@ -109,14 +109,14 @@ function sealDatagram(packet: i32, network: i32, transport: i32): void {
   set(packet, Meta.Type, type);
   set(packet, Meta.TrailerLength, 0);
   store<u16>(packet + Meta.L4Length, Udp.Size);
-  sealIp(packet, network, transport - network, isIpv6(type));
-  if (isTunnel(type)) sealTunnel(packet, type, transport, Sum.Unknown);
+  sealIp(table, packet, network, transport - network, isIpv6(type));
+  if (isTunnel(type)) sealTunnel(table, packet, type, transport, Sum.Unknown);
   // The datagram may be a tunnel's.
   else classify(packet);
 }
 
 /** Makes one packet, in the place of the fragment that came first. */
-function assemble(flow: i32, first: i32): void {
+function assemble(table: i32, flow: i32, first: i32): void {
   const packet = get(first, Item.Packet);
   const oldest = get(flow, Flow.Oldest);
   // The UDP checksum is the first fragment's, and so is what is known of it.
@@ -127,37 +127,37 @@ function assemble(flow: i32, first: i32): void {
     const piece = get(item, Item.Packet);
     largest = max(largest, get(item, Item.Length));
     add(table, Table.Segments, -get(piece, Meta.Segments));
-    chainPayload(first, piece, get(item, Item.Payload), get(item, Item.Length));
+    chainPayload(table, first, piece, get(item, Item.Payload), get(item, Item.Length));
   }
   store<u16>(packet + Meta.SegmentSize, largest);
   setChecksumFlag(
     packet,
     get(table, Table.Output) == Output.Stale ? <i32>Flag.ChecksumStale : unfinished,
   );
-  sealDatagram(packet, get(first, Item.Network), get(first, Item.Transport));
-  count(Table.Merged, 1);
-  count(Table.Absorbed, get(flow, Flow.Count) - 1);
-  for (let item = get(oldest, Item.Later); item != 0; item = get(item, Item.Later)) forget(item);
-  deleteFlow(flow);
-  closeFlowsOf(packet, false);
+  sealDatagram(table, packet, get(first, Item.Network), get(first, Item.Transport));
+  count(table, Table.Merged, 1);
+  count(table, Table.Absorbed, get(flow, Flow.Count) - 1);
+  for (let item = get(oldest, Item.Later); item != 0; item = get(item, Item.Later)) forget(table, item);
+  deleteFlow(table, flow);
+  closeFlowsOf(table, packet, false);
   set(oldest, Item.Packet, packet);
-  settle(oldest);
+  settle(table, oldest);
 }
 
-function complete(flow: i32, type: i32): void {
+function complete(table: i32, flow: i32, type: i32): void {
   const first = reverse(get(flow, Flow.Top));
-  let reason = screenDatagram(first, type, get(flow, Flow.Bytes));
-  if (reason == Reason.None && !makeHead(first)) reason = Reason.NoBuffer;
+  let reason = screenDatagram(table, first, type, get(flow, Flow.Bytes));
+  if (reason == Reason.None && !makeHead(table, first)) reason = Reason.NoBuffer;
   if (reason == Reason.None) {
-    assemble(flow, first);
+    assemble(table, flow, first);
   } else {
-    refuse(reason);
-    closeFlow(flow);
+    refuse(table, reason);
+    closeFlow(table, flow);
   }
 }
 
 /** Takes a fragment that has passed screenPacket. */
-export function admitFragment(
+export function admitFragment(table: i32, 
   packet: i32,
   type: i32,
   network: i32,
@@ -176,14 +176,14 @@ export function admitFragment(
   const kept =
     transport - linkLengthOf(packet, type, network) - (ipv6 ? <i32>Ipv6Fragment.Size : 0);
   const id = fragmentIdAt(ip, end, ipv6);
-  if (start == 0) closeFlowsOf(packet, false);
-  let flow = findFlow(packet, headers, type, network, id);
+  if (start == 0) closeFlowsOf(table, packet, false);
+  let flow = findFlow(table, packet, headers, type, network, id);
 
   let reason = Reason.None;
   let pointer = 0;
   if (length <= 0 || (last ? start == 0 : (length & 7) != 0)) reason = Reason.Malformed;
-  else if (kept + start + length > maxSizeOf(type)) reason = Reason.TooLarge;
-  else if (mustVerify(packet) && verifyAll(packet) & Found.Bad) reason = Reason.Checksum;
+  else if (kept + start + length > maxSizeOf(table, type)) reason = Reason.TooLarge;
+  else if (mustVerify(table, packet) && verifyAll(packet) & Found.Bad) reason = Reason.Checksum;
   else if (flow != 0) {
     pointer = placeFor(flow, start, length, last);
     if (pointer == 0) reason = Reason.Overlap;
@@ -191,19 +191,19 @@ export function admitFragment(
     else reason = difference(get(flow, Flow.Newest), packet, type, network, transport, transport);
   }
   if (reason != Reason.None) {
-    refuse(reason);
-    if (flow != 0) closeFlow(flow);
-    pass(packet, output);
+    refuse(table, reason);
+    if (flow != 0) closeFlow(table, flow);
+    pass(table, packet, output);
     return;
   }
 
   if (flow == 0) {
-    flow = newFlow(packet, headers, type, network, id);
+    flow = newFlow(table, packet, headers, type, network, id, missedHash);
     set(flow, Flow.Top, 0);
     set(flow, Flow.Bytes, 0);
     pointer = flow + Flow.Top;
   }
-  const item = hold(flow, packet, type, network, transport, transport);
+  const item = hold(table, flow, packet, type, network, transport, transport);
   set(item, Item.Marks, last ? <i32>Mark.LastFragment : 0);
   set(item, Item.Start, start);
   set(item, Item.Length, length);
@@ -211,6 +211,6 @@ export function admitFragment(
   store<i32>(pointer, item);
   add(flow, Flow.Bytes, length);
   const top = get(flow, Flow.Top);
-  if (isLast(top) && endOf(top) == get(flow, Flow.Bytes)) complete(flow, type);
-  else closeIfOverfull(flow);
+  if (isLast(top) && endOf(top) == get(flow, Flow.Bytes)) complete(table, flow, type);
+  else closeIfOverfull(table, flow);
 }

@@ -18,14 +18,13 @@ import {
   refuse,
   set,
   settle,
-  table,
   takeRecord,
   waitingQueue,
 } from './state';
 
 /** @inline */
-function newItem(queue: i32, packet: i32): i32 {
-  const item = takeRecord(Table.FreeItems, Item.Size);
+function newItem(table: i32, queue: i32, packet: i32): i32 {
+  const item = takeRecord(table, Table.FreeItems, Item.Size);
   enqueue(queue, item);
   set(item, Item.Packet, packet);
   // Whoever kept the handle, or put it in a burst twice, now gets an error.
@@ -36,13 +35,13 @@ function newItem(queue: i32, packet: i32): i32 {
 }
 
 /** Sends a packet on unchanged, behind all that leave before it. `output` has room for it. @inline */
-export function pass(packet: i32, output: i32): void {
+export function pass(table: i32, packet: i32, output: i32): void {
   if (firstIn(table + Table.Exit) == 0) push(output, packet);
-  else set(newItem(table + Table.Exit, packet), Item.Flow, 0);
+  else set(newItem(table, table + Table.Exit, packet), Item.Flow, 0);
 }
 
 /** Makes a packet the newest item of a flow. @inline */
-export function hold(
+export function hold(table: i32, 
   flow: i32,
   packet: i32,
   type: i32,
@@ -52,10 +51,10 @@ export function hold(
 ): i32 {
   let queue = table + Table.Exit;
   if (!get(table, Table.Ordered)) {
-    queue = waitingQueue(kindOf(type));
+    queue = waitingQueue(table, kindOf(type));
     set(table, Table.KindsSeen, get(table, Table.KindsSeen) | (1 << kindOf(type)));
   }
-  const item = newItem(queue, packet);
+  const item = newItem(table, queue, packet);
   addToFlow(flow, item);
   set(item, Item.Headers, get(packet, Meta.Data));
   set(item, Item.Network, network);
@@ -68,42 +67,42 @@ export function hold(
   return item;
 }
 
-function closeItem(item: i32, flow: i32): void {
-  if (get(item, Item.Count) > 1) sealRun(item);
-  else if (isFragment(get(flow, Flow.Shape))) refuse(Reason.Incomplete);
-  settle(item);
+function closeItem(table: i32, item: i32, flow: i32): void {
+  if (get(item, Item.Count) > 1) sealRun(table, item);
+  else if (isFragment(get(flow, Flow.Shape))) refuse(table, Reason.Incomplete);
+  settle(table, item);
 }
 
 /** Ends all the items of a flow, in the order of arrival, but keeps its record. @inline */
-export function closeItems(flow: i32): void {
+export function closeItems(table: i32, flow: i32): void {
   for (let item = get(flow, Flow.Oldest); item != 0; item = get(item, Item.Later)) {
-    closeItem(item, flow);
+    closeItem(table, item, flow);
   }
   set(flow, Flow.Count, 0);
 }
 
-export function closeFlow(flow: i32): void {
-  closeItems(flow);
-  deleteFlow(flow);
+export function closeFlow(table: i32, flow: i32): void {
+  closeItems(table, flow);
+  deleteFlow(table, flow);
 }
 
 /** Ends a flow's oldest run, or gives up a whole datagram. @inline */
-export function closeOldest(flow: i32): void {
+export function closeOldest(table: i32, flow: i32): void {
   if (get(flow, Flow.Count) == 1 || isFragment(get(flow, Flow.Shape))) {
-    closeFlow(flow);
+    closeFlow(table, flow);
   } else {
     const run = get(flow, Flow.Oldest);
     set(flow, Flow.Oldest, get(run, Item.Later));
     add(flow, Flow.Count, -1);
-    closeItem(run, flow);
+    closeItem(table, run, flow);
   }
 }
 
 /** A table that isn't ordered makes room by letting go of the flow that has just grown. @inline */
-export function closeIfOverfull(flow: i32): void {
-  if (get(table, Table.Ordered) || !isOverfull()) return;
-  refuse(Reason.Full);
-  closeFlow(flow);
+export function closeIfOverfull(table: i32, flow: i32): void {
+  if (get(table, Table.Ordered) || !isOverfull(table)) return;
+  refuse(table, Reason.Full);
+  closeFlow(table, flow);
 }
 
 /** The id that the fragments of a datagram share. `end` is the address after the IP header. @inline */
@@ -122,9 +121,9 @@ export function fragmentOffsetAt(ip: i32, end: i32, ipv6: bool): i32 {
  * Ends what any classified packet might overtake, however odd it is: the runs that have its ports
  * and, if `datagram` is set, the fragments that have its id.
  */
-export function closeFlowsOf(packet: i32, datagram: bool): void {
+export function closeFlowsOf(table: i32, packet: i32, datagram: bool): void {
   const type = get(packet, Meta.Type);
-  const hasRuns = isTcp(type) || (isUdp(type) && isSelected(Kind.Datagrams));
+  const hasRuns = isTcp(type) || (isUdp(type) && isSelected(table, Kind.Datagrams));
   const hasFragments = datagram && isUdp(type) && isFragment(type);
   const l3Length: i32 = load<u16>(packet + Meta.L3Length);
   if (!(hasRuns || hasFragments) || !isIp(type) || l3Length == 0) return;
@@ -139,14 +138,14 @@ export function closeFlowsOf(packet: i32, datagram: bool): void {
   }
   const ip = headers + network;
   if (hasFragments) {
-    closeKey(packet, headers, type, network, fragmentIdAt(ip, ip + l3Length, isIpv6(type)));
+    closeKey(table, packet, headers, type, network, fragmentIdAt(ip, ip + l3Length, isIpv6(type)));
   }
   if (!hasRuns || end < transport + Ports.Size) return;
   if (isFragment(type) && fragmentOffsetAt(ip, ip + l3Length, isIpv6(type)) != 0) return;
-  closeKey(packet, headers, type & ~Type.Fragment, network, load<i32>(headers + transport));
+  closeKey(table, packet, headers, type & ~Type.Fragment, network, load<i32>(headers + transport));
 }
 
-function closeKey(packet: i32, headers: i32, type: i32, network: i32, id: i32): void {
-  const flow = findFlow(packet, headers, type, network, id);
-  if (flow != 0) closeFlow(flow);
+function closeKey(table: i32, packet: i32, headers: i32, type: i32, network: i32, id: i32): void {
+  const flow = findFlow(table, packet, headers, type, network, id);
+  if (flow != 0) closeFlow(table, flow);
 }

@@ -13,6 +13,7 @@ import { Flag, Meta, State } from '../../mbuf/src/layout';
 import { Item, Kind, Link, Reason, Table } from '../src/layout';
 import { admit } from './admit';
 import { closeOldest } from './hold';
+import { admitPlain } from './plain';
 import {
   add,
   cameBefore,
@@ -23,103 +24,111 @@ import {
   isOverfull,
   refuse,
   set,
-  table,
-  use,
   waitingQueue,
 } from './state';
 
 export { initialize } from './state';
+// An exported function isn't inlined, and so leaves the registers of take() to the short cut.
+export { admit } from './admit';
+
+/** What take() must look at before each packet. Each includes those before it. */
+const enum Watch {
+  Nothing,
+  Limits,
+  Timestamps,
+}
 
 /** Over a century. Longer steps are cut to this, so that no age wraps round. */
 const LONGEST_STEP: u64 = (<u64>1) << 62;
 
 /** What Table.Elapsed would be at a time. @inline */
-function elapsedAt(time: i64): u64 {
+function elapsedAt(table: i32, time: i64): u64 {
   const clock = load<i64>(table + Table.Clock);
   const step = <u64>(time > clock ? time - clock : clock - time);
   return load<u64>(table + Table.Elapsed) + min<u64>(step, LONGEST_STEP);
 }
 
 /** @inline */
-function setClock(time: i64): void {
-  store<u64>(table + Table.Elapsed, elapsedAt(time));
+function setClock(table: i32, time: i64): void {
+  store<u64>(table + Table.Elapsed, elapsedAt(table, time));
   store<i64>(table + Table.Clock, time);
 }
 
 /** @inline */
-function isExpired(item: i32): bool {
+function isExpired(table: i32, item: i32): bool {
   const age = load<u64>(table + Table.Elapsed) - load<u64>(item + Item.Time);
   return age > load<u64>(table + Table.Timeout);
 }
 
 /** @inline */
-function emit(item: i32, output: i32): void {
+function emit(table: i32, item: i32, output: i32): void {
   const packet = get(item, Item.Packet);
   set(packet, Meta.State, State.Live);
   add(table, Table.Segments, -get(packet, Meta.Segments));
   push(output, packet);
-  forget(item);
+  forget(table, item);
 }
 
 /** @inline */
-function mustLeave(item: i32, expire: bool): bool {
-  return get(item, Item.Flow) == 0 || isOverfull() || (expire && isExpired(item));
+function mustLeave(table: i32, item: i32, expire: bool): bool {
+  return get(item, Item.Flow) == 0 || isOverfull(table) || (expire && isExpired(table, item));
 }
 
 /**
  * Adds to `output` the items that have ended and, in an ordered table, those that must end. It takes
  * the same steps however often it is stopped, which keeps the output apart from the burst sizes.
  */
-function release(output: i32, expire: bool): void {
+function release(table: i32, output: i32, expire: bool): void {
   for (let item: i32; (item = firstIn(table + Table.Exit)) != 0;) {
-    if (roomOf(output) == 0 || !mustLeave(item, expire)) return;
+    if (roomOf(output) == 0 || !mustLeave(table, item, expire)) return;
     if (get(item, Item.Flow) != 0) {
-      refuse(isOverfull() ? Reason.Full : Reason.Timeout);
-      closeOldest(get(item, Item.Flow));
+      refuse(table, isOverfull(table) ? Reason.Full : Reason.Timeout);
+      closeOldest(table, get(item, Item.Flow));
     }
-    emit(item, output);
+    emit(table, item, output);
   }
 }
 
 /** The open item that came first, of those Kinds that have their bit set, or 0. @inline */
-function oldestOpen(kinds: i32): i32 {
+function oldestOpen(table: i32, kinds: i32): i32 {
   if (get(table, Table.Ordered)) return firstIn(table + Table.Exit);
   let oldest = 0;
   for (let left = kinds & get(table, Table.KindsSeen); left != 0; left &= left - 1) {
-    const item = firstIn(waitingQueue(ctz<i32>(left)));
+    const item = firstIn(waitingQueue(table, ctz<i32>(left)));
     if (item != 0 && (oldest == 0 || cameBefore(item, oldest))) oldest = item;
   }
   return oldest;
 }
 
 /** Takes up to `length` packets from a list, and returns how many. It stops at one that isn't live. */
-function take(input: i32, length: i32, output: i32, byTimestamp: bool): i32 {
+function take(table: i32, input: i32, length: i32, output: i32, watch: Watch): i32 {
   let index = 0;
   for (; index < length; index++) {
     const packet = handleAt(input, index);
     if (get(packet, Meta.State) != State.Live) break;
-    if (byTimestamp && get(packet, Meta.Flags) & Flag.Timestamped) {
-      setClock(load<i64>(packet + Meta.Timestamp));
+    if (watch != Watch.Nothing) {
+      if (watch == Watch.Timestamps && get(packet, Meta.Flags) & Flag.Timestamped) {
+        setClock(table, load<i64>(packet + Meta.Timestamp));
+      }
+      if (firstIn(table + Table.Exit) != 0) release(table, output, true);
+      if (roomOf(output) == 0) break;
     }
-    const first = firstIn(table + Table.Exit);
-    if (first != 0 && mustLeave(first, true)) release(output, true);
-    if (roomOf(output) == 0) break;
-    admit(packet, output);
+    if (!admitPlain(table, packet, output)) admit(table, packet, output);
   }
-  count(Table.Packets, index);
+  count(table, Table.Packets, index);
   return index;
 }
 
 /** Merges in place. Returns the new length, or minus a handle that wasn't live. */
-export function reassembleBurst(address: i32, burst: i32): i32 {
-  use(address);
+export function reassembleBurst(table: i32, burst: i32): i32 {
   const length = lengthOf(burst);
   // No more packets come out than have gone in, so the burst can be its own output.
   setLength(burst, 0);
-  const taken = take(burst, length, burst, false);
+  const fits = length <= get(table, Table.MaxItems);
+  const taken = take(table, burst, length, burst, fits ? Watch.Nothing : Watch.Limits);
   for (let item: i32; (item = firstIn(table + Table.Exit)) != 0;) {
-    if (get(item, Item.Flow) != 0) closeOldest(get(item, Item.Flow));
-    emit(item, burst);
+    if (get(item, Item.Flow) != 0) closeOldest(table, get(item, Item.Flow));
+    emit(table, item, burst);
   }
   if (taken == length) return lengthOf(burst);
   const stale = handleAt(burst, taken);
@@ -129,47 +138,45 @@ export function reassembleBurst(address: i32, burst: i32): i32 {
 }
 
 /** Returns how many packets it added to `output`, or minus a handle that wasn't live. */
-export function reassemble(address: i32, input: i32, output: i32): i32 {
-  use(address);
+export function reassemble(table: i32, input: i32, output: i32): i32 {
   const before = lengthOf(output);
   const now = load<f64>(table + Table.Now);
   const byTimestamp = isNaN(now);
-  if (!byTimestamp) setClock(<i64>now);
+  if (!byTimestamp) setClock(table, <i64>now);
   if (!get(table, Table.Ordered)) {
-    for (let item: i32; (item = oldestOpen(-1)) != 0 && isExpired(item);) {
-      refuse(Reason.Timeout);
-      closeOldest(get(item, Item.Flow));
+    for (let item: i32; (item = oldestOpen(table, -1)) != 0 && isExpired(table, item);) {
+      refuse(table, Reason.Timeout);
+      closeOldest(table, get(item, Item.Flow));
     }
   }
-  removeFirst(input, take(input, lengthOf(input), output, byTimestamp));
-  release(output, !byTimestamp);
+  const watch = byTimestamp ? Watch.Timestamps : Watch.Limits;
+  removeFirst(input, take(table, input, lengthOf(input), output, watch));
+  release(table, output, !byTimestamp);
   const stopped = lengthOf(input) > 0 && get(handleAt(input, 0), Meta.State) != State.Live;
   return stopped ? -handleAt(input, 0) : lengthOf(output) - before;
 }
 
 /** Ends items of at least Table.Age, and returns how many packets it added to `output`. */
-export function flush(address: i32, output: i32, kinds: i32): i32 {
-  use(address);
+export function flush(table: i32, output: i32, kinds: i32): i32 {
   const before = lengthOf(output);
   const now = load<f64>(table + Table.Now);
-  const elapsed = isNaN(now) ? load<u64>(table + Table.Elapsed) : elapsedAt(<i64>now);
+  const elapsed = isNaN(now) ? load<u64>(table + Table.Elapsed) : elapsedAt(table, <i64>now);
   const age = <u64>Math.ceil(load<f64>(table + Table.Age));
   while (roomOf(output) > 0) {
     let item = firstIn(table + Table.Exit);
     if (item == 0 || get(item, Item.Flow) != 0) {
-      item = oldestOpen(kinds);
+      item = oldestOpen(table, kinds);
       if (item == 0 || elapsed - load<u64>(item + Item.Time) < age) break;
-      closeOldest(get(item, Item.Flow));
+      closeOldest(table, get(item, Item.Flow));
     }
-    emit(item, output);
+    emit(table, item, output);
   }
   return lengthOf(output) - before;
 }
 
 /** Frees every packet that is held. The table is of no use afterwards. */
-export function freeAll(address: i32): void {
-  use(address);
-  for (let queue = table + Table.Exit; queue < waitingQueue(Kind.Count); queue += Link.Size) {
+export function freeAll(table: i32): void {
+  for (let queue = table + Table.Exit; queue < waitingQueue(table, Kind.Count); queue += Link.Size) {
     for (let item = get(queue, Link.Next); item != queue; item = get(item, Link.Next)) {
       freeSegments(get(item, Item.Packet));
     }

@@ -3,7 +3,7 @@ import { isShared, copyMetadata, lastSegmentOf, link, truncate } from '../../mbu
 import { allocate, freeSegments } from '../../mbuf/kernel/pool';
 import { Meta } from '../../mbuf/src/layout';
 import { Item, Table } from '../src/layout';
-import { add, get, set, table } from './state';
+import { add, get, set} from './state';
 
 /** Frees a packet's first segment, and returns the packet that the others make. */
 function dropFirstSegment(packet: i32): i32 {
@@ -49,7 +49,7 @@ function copyHeaders(item: i32): bool {
   return true;
 }
 
-function reshapeHead(item: i32): bool {
+function reshapeHead(table: i32, item: i32): bool {
   const before = get(get(item, Item.Packet), Meta.Segments);
   if (isShared(get(item, Item.Packet)) && !copyHeaders(item)) return false;
   const packet = get(item, Item.Packet);
@@ -63,16 +63,16 @@ function reshapeHead(item: i32): bool {
  * Readies an item of one packet to have others put after it, with headers that may be written and
  * no padding. False, with nothing changed, if shared headers can't be copied.
  * @inline */
-export function makeHead(item: i32): bool {
+export function makeHead(table: i32, item: i32): bool {
   const packet = get(item, Item.Packet);
   const padding = get(packet, Meta.Length) - get(item, Item.Payload) - get(item, Item.Length);
-  if (padding | get(packet, Meta.Next) || isShared(packet)) return reshapeHead(item);
+  if (padding | get(packet, Meta.Next) || isShared(packet)) return reshapeHead(table, item);
   set(item, Item.Last, packet);
   return true;
 }
 
 /** Puts the payload of a packet that the table doesn't count after an item's. @inline */
-export function chainPayload(item: i32, packet: i32, offset: i32, length: i32): void {
+export function chainPayload(table: i32, item: i32, packet: i32, offset: i32, length: i32): void {
   const piece = payloadOf(packet, offset, length);
   add(table, Table.Segments, get(piece, Meta.Segments));
   link(get(item, Item.Packet), get(item, Item.Last), piece);

@@ -6,7 +6,7 @@ import { fold, shifted, sumRange } from '../../net/kernel/sum';
 import { Ipv4, Tcp, TcpFlag } from '../../net/src/layout';
 import { Bound, Flow, Item, Mark, Output, Reason, Sum, Table } from '../src/layout';
 import { difference } from './compare';
-import { findFlow, newFlow, removeFromFlow } from './flows';
+import { findFlow, missedHash, newFlow, removeFromFlow } from './flows';
 import { closeFlow, closeIfOverfull, closeItems, closeOldest, hold, pass } from './hold';
 import { chainPayload, makeHead } from './pieces';
 import { mustVerify, screenTransport, verifiedSum } from './screen';
@@ -20,13 +20,13 @@ import {
   maxSizeOf,
   uncounted,
 } from './shape';
-import { add, cameBefore, count, forget, get, refuse, set, table } from './state';
+import { add, cameBefore, count, forget, get, refuse, set} from './state';
 
 /** The bits of IdSteps that are clear if each id stays or rises by one. */
 const BAD_STEPS = ~0x1_0001;
 
 /** @inline */
-function idsOf(packet: i32, headers: i32, type: i32, network: i32): i32 {
+export function idsOf(packet: i32, headers: i32, type: i32, network: i32): i32 {
   const inner = isIpv6(type) ? 0 : load16be(headers + network + Ipv4.Id);
   if (!isTunnel(type) || isOuterIpv6(type)) return inner;
   return inner | (load16be(headers + linkLengthOf(packet, type, network) + Ipv4.Id) << 16);
@@ -44,7 +44,7 @@ function endOf(run: i32): i32 {
 }
 
 /** Why `length` bytes in packets of `size` can't follow a run. If they can, it readies the run. @inline */
-function makeRoom(run: i32, packet: i32, size: i32, length: i32, steps: i32): Reason {
+function makeRoom(table: i32, run: i32, packet: i32, size: i32, length: i32, steps: i32): Reason {
   const marks = get(run, Item.Marks);
   if (marks != 0) return marks & Mark.Pushed ? Reason.Pushed : Reason.SegmentSize;
   if (size > get(run, Item.SegmentSize)) return Reason.SegmentSize;
@@ -54,13 +54,13 @@ function makeRoom(run: i32, packet: i32, size: i32, length: i32, steps: i32): Re
   }
   if (get(run, Item.Count) > 1) return steps == get(run, Item.IdSteps) ? Reason.None : Reason.IpId;
   if (steps & BAD_STEPS) return Reason.IpId;
-  if (!makeHead(run)) return Reason.NoBuffer;
+  if (!makeHead(table, run)) return Reason.NoBuffer;
   set(run, Item.IdSteps, steps);
   return Reason.None;
 }
 
 /** Adds the sum of a packet's payload to a run's. A payload is only read if its sum is unknown. */
-function addSum(run: i32, packet: i32, length: i32, sum: i32): void {
+export function addSum(run: i32, packet: i32, length: i32, sum: i32): void {
   const payload = get(run, Item.Payload);
   const offset = get(run, Item.Length);
   let held = get(run, Item.Sum);
@@ -70,7 +70,7 @@ function addSum(run: i32, packet: i32, length: i32, sum: i32): void {
 }
 
 /** Follows makeRoom. @inline */
-function append(
+function append(table: i32, 
   run: i32,
   packet: i32,
   size: i32,
@@ -80,14 +80,14 @@ function append(
   sum: i32,
 ): void {
   if (get(table, Table.Output) == Output.Complete) addSum(run, packet, length, sum);
-  chainPayload(run, packet, get(run, Item.Payload), length);
+  chainPayload(table, run, packet, get(run, Item.Payload), length);
   set(run, Item.LastIds, lastIds);
   set(run, Item.Marks, size < get(run, Item.SegmentSize) ? marks | Mark.Short : marks);
-  count(Table.Absorbed, 1);
+  count(table, Table.Absorbed, 1);
 }
 
 /** Joins two runs that touch, in the place of the earlier. Returns what now holds `right`. */
-function join(flow: i32, left: i32, right: i32): i32 {
+function join(table: i32, flow: i32, left: i32, right: i32): i32 {
   const packet = get(right, Item.Packet);
   const size = get(right, Item.SegmentSize);
   const length = get(right, Item.Length);
@@ -96,16 +96,16 @@ function join(flow: i32, left: i32, right: i32): i32 {
   let reason = Reason.None;
   if (several && size != get(left, Item.SegmentSize)) reason = Reason.SegmentSize;
   else if (several && steps != get(right, Item.IdSteps)) reason = Reason.IpId;
-  else reason = makeRoom(left, packet, size, length, steps);
+  else reason = makeRoom(table, left, packet, size, length, steps);
   if (reason != Reason.None) {
-    refuse(reason);
+    refuse(table, reason);
     return right;
   }
   const prepends = cameBefore(right, left);
   if (prepends) copyMetadata(get(left, Item.Packet), packet);
   add(table, Table.Segments, -get(packet, Meta.Segments));
   const marks = get(right, Item.Marks);
-  append(left, packet, size, length, get(right, Item.LastIds), marks, get(right, Item.Sum));
+  append(table, left, packet, size, length, get(right, Item.LastIds), marks, get(right, Item.Sum));
   add(left, Item.Count, get(right, Item.Count));
   if (prepends) {
     set(right, Item.Packet, get(left, Item.Packet));
@@ -113,7 +113,7 @@ function join(flow: i32, left: i32, right: i32): i32 {
   }
   const spare = prepends ? left : right;
   removeFromFlow(flow, spare);
-  forget(spare);
+  forget(table, spare);
   return prepends ? right : left;
 }
 
@@ -124,41 +124,55 @@ function overlaps(run: i32, start: i32, length: i32): bool {
 }
 
 /** Fits a flow's newest segment among its other runs. */
-function weave(flow: i32, item: i32): void {
+function weave(table: i32, flow: i32, item: i32): void {
   const start = get(item, Item.Start);
   const length = get(item, Item.Length);
   let before = 0;
   let after = 0;
   for (let run = get(flow, Flow.Oldest); run != item; run = get(run, Item.Later)) {
     if (overlaps(run, start, length)) {
-      refuse(Reason.Overlap);
-      while (get(flow, Flow.Count) > 1) closeOldest(flow);
+      refuse(table, Reason.Overlap);
+      while (get(flow, Flow.Count) > 1) closeOldest(table, flow);
       return;
     }
     if (endOf(run) == start) before = run;
     if (get(run, Item.Start) == start + length) after = run;
   }
-  if ((before | after) == 0) refuse(Reason.Gap);
-  if (before != 0) item = join(flow, before, item);
-  if (after != 0) join(flow, item, after);
+  if ((before | after) == 0) refuse(table, Reason.Gap);
+  if (before != 0) item = join(table, flow, before, item);
+  if (after != 0) join(table, flow, item, after);
   if (get(flow, Flow.Count) > get(table, Table.MaxRuns)) {
-    refuse(Reason.Full);
-    closeOldest(flow);
+    refuse(table, Reason.Full);
+    closeOldest(table, flow);
   }
 }
 
 /**
- * Unless the table is ordered, a run that has ended leaves now. It stays if its flow has a gap, or
+ * Unless the table is ordered, a run that PSH or FIN has ended leaves now. It stays if its flow has a gap, or
  * in an ordered table, so that late segments can still go before it.
  * @inline */
-function review(flow: i32): void {
+export function review(table: i32, flow: i32): void {
   if (get(table, Table.Ordered)) return;
-  if (get(flow, Flow.Count) == 1 && get(get(flow, Flow.Newest), Item.Marks) != 0) closeFlow(flow);
-  else closeIfOverfull(flow);
+  if (get(flow, Flow.Count) == 1 && get(get(flow, Flow.Newest), Item.Marks) & Mark.Pushed) closeFlow(table, flow);
+  else closeIfOverfull(table, flow);
+}
+
+/** Describes an item that holds one segment or datagram. @inline */
+export function startRun(table: i32, item: i32, type: i32, network: i32, start: i32, length: i32, ids: i32, marks: i32, sum: i32): void {
+  const link = linkLengthOf(get(item, Item.Packet), type, network);
+  const most = maxSizeOf(table, type) + link - get(item, Item.Payload);
+  set(item, Item.Marks, marks);
+  set(item, Item.Start, start);
+  set(item, Item.Length, length);
+  set(item, Item.SegmentSize, length);
+  set(item, Item.MaxLength, isTcp(type) ? most : min(most, length * Bound.Datagrams));
+  set(item, Item.FirstIds, ids);
+  set(item, Item.LastIds, ids);
+  set(item, Item.Sum, sum);
 }
 
 /** Takes a TCP segment or a whole UDP datagram that has passed screenPacket. @inline */
-export function admitSegment(
+export function admitSegment(table: i32, 
   packet: i32,
   type: i32,
   network: i32,
@@ -170,17 +184,17 @@ export function admitSegment(
   const ipLength = load16be(lengthFieldAt(headers + network, isIpv6(type)));
   const length = network + uncounted(isIpv6(type)) + ipLength - payload;
   const ports = load<i32>(headers + transport);
-  let flow = findFlow(packet, headers, type, network, ports);
+  let flow = findFlow(table, packet, headers, type, network, ports);
   let reason = screenTransport(packet, type, transport, payload, length);
   let sum: i32 = Sum.Unknown;
-  if (reason == Reason.None && mustVerify(packet)) {
+  if (reason == Reason.None && mustVerify(table, packet)) {
     sum = verifiedSum(packet, type, network, transport, payload, length);
     if (sum == Sum.Corrupt) reason = Reason.Checksum;
   }
   if (reason != Reason.None) {
-    refuse(reason);
-    if (flow != 0) closeFlow(flow);
-    pass(packet, output);
+    refuse(table, reason);
+    if (flow != 0) closeFlow(table, flow);
+    pass(table, packet, output);
     return;
   }
 
@@ -190,7 +204,7 @@ export function admitSegment(
     ? load<u8>(headers + transport + Tcp.Flags) & (TcpFlag.Psh | TcpFlag.Fin)
     : 0;
   if (flow == 0) {
-    flow = newFlow(packet, headers, type, network, ports);
+    flow = newFlow(table, packet, headers, type, network, ports, missedHash);
   } else {
     const run = get(flow, Flow.Newest);
     reason = difference(run, packet, type, network, transport, payload);
@@ -199,30 +213,22 @@ export function admitSegment(
       get(flow, Flow.Count) == 1 &&
       (!isTcp(type) || start == endOf(run))
     ) {
-      reason = makeRoom(run, packet, length, length, stepsTo(run, ids));
+      reason = makeRoom(table, run, packet, length, length, stepsTo(run, ids));
       if (reason == Reason.None) {
-        append(run, packet, length, length, ids, marks, sum);
+        append(table, run, packet, length, length, ids, marks, sum);
         add(run, Item.Count, 1);
-        review(flow);
+        review(table, flow);
         return;
       }
     }
     if (reason != Reason.None) {
-      refuse(reason);
-      closeItems(flow);
+      refuse(table, reason);
+      closeItems(table, flow);
     }
   }
 
-  const item = hold(flow, packet, type, network, transport, payload);
-  const most = maxSizeOf(type) - payload + linkLengthOf(packet, type, network);
-  set(item, Item.Marks, marks);
-  set(item, Item.Start, start);
-  set(item, Item.Length, length);
-  set(item, Item.SegmentSize, length);
-  set(item, Item.MaxLength, isTcp(type) ? most : min(most, length * Bound.Datagrams));
-  set(item, Item.FirstIds, ids);
-  set(item, Item.LastIds, ids);
-  set(item, Item.Sum, sum);
-  if (get(flow, Flow.Count) > 1) weave(flow, item);
-  review(flow);
+  const item = hold(table, flow, packet, type, network, transport, payload);
+  startRun(table, item, type, network, start, length, ids, marks, sum);
+  if (get(flow, Flow.Count) > 1) weave(table, flow, item);
+  review(table, flow);
 }

@@ -29,7 +29,7 @@ import {
   lengthFieldAt,
   tunnelOf,
 } from './shape';
-import { get, table } from './state';
+import { get} from './state';
 import { sumPseudo, sumTransportHeader } from './sums';
 
 /** Two NOPs and the start of a timestamp option, as a plain load has them. */
@@ -63,7 +63,7 @@ function screenTunnel(packet: i32, type: i32, network: i32): Reason {
 }
 
 /** All but the transport header. A packet that passes has its headers in one piece. @inline */
-export function screenPacket(
+export function screenPacket(table: i32, 
   packet: i32,
   type: i32,
   network: i32,
@@ -72,7 +72,7 @@ export function screenPacket(
 ): Reason {
   if (type & Type.Malformed) return Reason.Malformed;
   if (type & Type.Truncated) return Reason.Truncated;
-  if (!isSelected(kindOf(type))) return Reason.Unsupported;
+  if (!isSelected(table, kindOf(type))) return Reason.Unsupported;
   if (payload > get(packet, Meta.DataLength)) return Reason.SplitHeaders;
   if (load<u64>(packet + get(table, Table.ApartOffset)) & load<u64>(table + Table.ApartMask)) {
     return Reason.KeptApart;
@@ -91,7 +91,7 @@ export function screenPacket(
 }
 
 /** @inline */
-function isSigned(packet: i32, options: i32, end: i32): bool {
+export function isSigned(packet: i32, options: i32, end: i32): bool {
   if (options == end) return false;
   const start = load<i32>(get(packet, Meta.Data) + options);
   if (start == TIMESTAMP_START && end - options == TIMESTAMP_SIZE) return false;
@@ -120,7 +120,7 @@ export function screenTransport(
 }
 
 /** @inline */
-export function mustVerify(packet: i32): bool {
+export function mustVerify(table: i32, packet: i32): bool {
   return get(table, Table.Verify) != 0 && !(get(packet, Meta.Flags) & TRUSTED);
 }
 

@@ -24,7 +24,7 @@ import {
   tunnelOf,
   uncounted,
 } from './shape';
-import { count, get, set, table } from './state';
+import { count, get, set} from './state';
 import { sumPseudo, sumTransportHeader } from './sums';
 
 /** The checksum for data with this sum. UDP keeps 0 for "none" (RFC 768). @inline */
@@ -34,7 +34,7 @@ function checksumFor(sum: i32, udp: bool): i32 {
 }
 
 /** Makes the IP header at an offset reach to the packet's end. @inline */
-export function sealIp(packet: i32, ip: i32, size: i32, ipv6: bool): void {
+export function sealIp(table: i32, packet: i32, ip: i32, size: i32, ipv6: bool): void {
   const header = get(packet, Meta.Data) + ip;
   store16be(lengthFieldAt(header, ipv6), get(packet, Meta.Length) - ip - uncounted(ipv6));
   if (ipv6 || get(table, Table.Output) == Output.Stale) return;
@@ -43,13 +43,13 @@ export function sealIp(packet: i32, ip: i32, size: i32, ipv6: bool): void {
 }
 
 /** `innerSum` is the sum of all from `transport` on, once it is finished, or Sum.Unknown. */
-export function sealTunnel(packet: i32, type: i32, transport: i32, innerSum: i32): void {
+export function sealTunnel(table: i32, packet: i32, type: i32, transport: i32, innerSum: i32): void {
   const link: i32 = load<u16>(packet + Meta.OuterL2Length);
   const tunnel = tunnelOf(packet);
   const header = get(packet, Meta.Data) + tunnel;
   const length = get(packet, Meta.Length);
   const udp = !isGre(type);
-  sealIp(packet, link, tunnel - link, isOuterIpv6(type));
+  sealIp(table, packet, link, tunnel - link, isOuterIpv6(type));
   if (udp) store16be(header + Udp.Length, length - tunnel);
   const field = tunnelChecksumAt(header, type);
   if (field == 0 || get(table, Table.Output) == Output.Stale) return;
@@ -64,7 +64,7 @@ export function sealTunnel(packet: i32, type: i32, transport: i32, innerSum: i32
 }
 
 /** Writes a run's TCP or UDP checksum and its flag. Returns an `innerSum` for sealTunnel. */
-function sealChecksum(run: i32, packet: i32, type: i32): i32 {
+function sealChecksum(table: i32, run: i32, packet: i32, type: i32): i32 {
   const transport = get(run, Item.Transport);
   const header = get(run, Item.Headers) + transport;
   const field = isTcp(type) ? header + Tcp.Checksum : header + Udp.Checksum;
@@ -86,7 +86,7 @@ function sealChecksum(run: i32, packet: i32, type: i32): i32 {
 }
 
 /** For a run of two or more segments or datagrams. @inline */
-export function sealRun(run: i32): void {
+export function sealRun(table: i32, run: i32): void {
   const packet = get(run, Item.Packet);
   const type = get(packet, Meta.Type);
   const network = get(run, Item.Network);
@@ -107,9 +107,9 @@ export function sealRun(run: i32): void {
   set(packet, Meta.Flags, flags | Flag.ChecksumStale);
   set(packet, Meta.TrailerLength, 0);
   store<u16>(packet + Meta.SegmentSize, get(run, Item.SegmentSize));
-  sealIp(packet, network, transport - network, isIpv6(type));
+  sealIp(table, packet, network, transport - network, isIpv6(type));
   const stale = get(table, Table.Output) == Output.Stale;
-  const innerSum = stale ? <i32>Sum.Unknown : sealChecksum(run, packet, type);
-  if (isTunnel(type)) sealTunnel(packet, type, transport, innerSum);
-  count(Table.Merged, 1);
+  const innerSum = stale ? <i32>Sum.Unknown : sealChecksum(table, run, packet, type);
+  if (isTunnel(type)) sealTunnel(table, packet, type, transport, innerSum);
+  count(table, Table.Merged, 1);
 }

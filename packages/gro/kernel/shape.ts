@@ -4,7 +4,10 @@ import { Meta, Type } from '../../mbuf/src/layout';
 import { load16be } from '../../net/kernel/bytes';
 import { Gre, Ipv4, Ipv6, Protocol, Udp } from '../../net/src/layout';
 import { Bound, Kind, Table } from '../src/layout';
-import { get, table } from './state';
+import { get} from './state';
+
+export const PLAIN_IPV4 = Type.Classified | Type.Ipv4 | Protocol.Tcp;
+export const PLAIN_IPV6 = Type.Classified | Type.Ipv6 | Protocol.Tcp;
 
 /** @inline */
 export function isIpv6(type: i32): bool {
@@ -58,7 +61,7 @@ export function kindOf(type: i32): Kind {
 }
 
 /** @inline */
-export function isSelected(kind: Kind): bool {
+export function isSelected(table: i32, kind: Kind): bool {
   return (get(table, Table.Kinds) & (1 << kind)) != 0;
 }
 
@@ -90,7 +93,7 @@ export function uncounted(ipv6: bool): i32 {
 }
 
 /** The most bytes in the outermost IP packet of a merged packet. @inline */
-export function maxSizeOf(type: i32): i32 {
+export function maxSizeOf(table: i32, type: i32): i32 {
   const ipv6 = isTunnel(type) ? isOuterIpv6(type) : isIpv6(type);
   return min(get(table, Table.MaxSize), Bound.IpLength + uncounted(ipv6));
 }

@@ -2,14 +2,6 @@
 // the field of each get() and set() into the instruction.
 import { Flow, Item, Kind, Link, Reason, Table } from '../src/layout';
 
-/** The table that the current call works on. */
-export let table: i32 = 0;
-
-/** @inline */
-export function use(address: i32): void {
-  table = address;
-}
-
 /** @inline */
 export function get(record: i32, field: i32): i32 {
   return load<i32>(record + field);
@@ -26,13 +18,13 @@ export function add(record: i32, field: i32, amount: i32): void {
 }
 
 /** @inline */
-export function count(counter: i32, amount: i32): void {
+export function count(table: i32, counter: i32, amount: i32): void {
   store<i64>(table + counter, load<i64>(table + counter) + amount);
 }
 
 /** @inline */
-export function refuse(reason: Reason): void {
-  count(Table.Refused + (reason << 3), 1);
+export function refuse(table: i32, reason: Reason): void {
+  count(table, Table.Refused + (reason << 3), 1);
 }
 
 /** Right across the wrap of the serial number. @inline */
@@ -41,7 +33,7 @@ export function cameBefore(item: i32, other: i32): bool {
 }
 
 /** A free record links to the next by its first field. @inline */
-export function takeRecord(list: i32, size: i32): i32 {
+export function takeRecord(table: i32, list: i32, size: i32): i32 {
   let record = get(table, list);
   if (record != 0) {
     set(table, list, load<i32>(record));
@@ -53,13 +45,13 @@ export function takeRecord(list: i32, size: i32): i32 {
 }
 
 /** @inline */
-export function returnRecord(list: i32, record: i32): void {
+export function returnRecord(table: i32, list: i32, record: i32): void {
   store<i32>(record, get(table, list));
   set(table, list, record);
 }
 
 /** @inline */
-export function isOverfull(): bool {
+export function isOverfull(table: i32): bool {
   return (
     ((get(table, Table.MaxItems) - get(table, Table.Items)) |
       (get(table, Table.MaxFlows) - get(table, Table.Flows)) |
@@ -69,7 +61,7 @@ export function isOverfull(): bool {
 }
 
 /** @inline */
-export function waitingQueue(kind: Kind): i32 {
+export function waitingQueue(table: i32, kind: Kind): i32 {
   return table + Table.Waiting + kind * Link.Size;
 }
 
@@ -97,14 +89,14 @@ function unlink(item: i32): void {
 }
 
 /** Takes an item out of the table, but leaves its packet alone. @inline */
-export function forget(item: i32): void {
+export function forget(table: i32, item: i32): void {
   unlink(item);
-  returnRecord(Table.FreeItems, item);
+  returnRecord(table, Table.FreeItems, item);
   add(table, Table.Items, -1);
 }
 
 /** Lets an item leave: at once or, in an ordered table, when its turn comes. @inline */
-export function settle(item: i32): void {
+export function settle(table: i32, item: i32): void {
   set(item, Item.Flow, 0);
   if (get(table, Table.Ordered)) return;
   unlink(item);
@@ -112,14 +104,13 @@ export function settle(item: i32): void {
 }
 
 /** Sets up zeroed memory that has its options. */
-export function initialize(address: i32): void {
-  use(address);
-  for (let queue = table + Table.Exit; queue < waitingQueue(Kind.Count); queue += Link.Size) {
+export function initialize(table: i32): void {
+  for (let queue = table + Table.Exit; queue < waitingQueue(table, Kind.Count); queue += Link.Size) {
     set(queue, Link.Next, queue);
     set(queue, Link.Previous, queue);
   }
   set(table, Table.Unused, table + Table.Buckets + ((get(table, Table.BucketMask) + 1) << 2));
-  const flow = takeRecord(Table.FreeFlows, Flow.Size);
-  returnRecord(Table.FreeFlows, flow);
+  const flow = takeRecord(table, Table.FreeFlows, Flow.Size);
+  returnRecord(table, Table.FreeFlows, flow);
   set(table, Table.Latest, flow);
 }

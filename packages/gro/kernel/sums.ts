@@ -10,9 +10,18 @@ export function sumPseudo(packet: i32, type: i32, network: i32, transport: i32, 
   return withLength(unsized, length);
 }
 
-/** A TCP or UDP header at an address. It is too short for vectors to pay. @inline */
+/** The sum, not yet folded, of 8 bytes or more in whole words. Too few for vectors to pay. @inline */
+export function sumWords(address: i32, size: i32): u64 {
+  let sum: u64 = size & 4 ? load<u32>(address + size - 4) : 0;
+  let offset = 0;
+  do {
+    sum += <u64>load<u32>(address + offset) + load<u32>(address + offset + 4);
+    offset += 8;
+  } while (offset + 8 <= size);
+  return sum;
+}
+
+/** A TCP or UDP header at an address. @inline */
 export function sumTransportHeader(header: i32, size: i32): i32 {
-  let sum: u64 = 0;
-  for (const end = header + size; header < end; header += 4) sum += load<u32>(header);
-  return fold64(sum);
+  return fold64(sumWords(header, size));
 }

@@ -50,14 +50,11 @@ describe('a table that is not ordered', () => {
     expect([table.length, table.segmentCount]).toEqual([0, 0]);
   });
 
-  test('lets a run go at PSH or a short segment, and a datagram when it is whole', () => {
+  test('lets a run go at PSH, and a datagram when it is whole', () => {
     using table = new GroTable();
     const flags = ACK | PSH;
     expect(feed(table, [segment(0), segment(1, { flags })])).toEqual([
       hex(segment(0, { count: 2, flags })),
-    ]);
-    expect(feed(table, [segment(0), segment(1, { size: 1 })])).toEqual([
-      hex(segment(0, { size: 101 })),
     ]);
     expect(feed(table, pieces)).toEqual([hex(datagram)]);
   });

@@ -1,7 +1,7 @@
 // Carries out the plan: a copied header for each segment, and references to the payload.
-import { addTo, attach, truncate } from '../../mbuf/kernel/chain';
+import { addTo, truncate } from '../../mbuf/kernel/chain';
 import { handleAt, lengthOf, push, setLength } from '../../mbuf/kernel/list';
-import { allocate, freeSegments } from '../../mbuf/kernel/pool';
+import { allocate, freeSegments, hold, useHeld } from '../../mbuf/kernel/pool';
 import { Flag, Meta, State } from '../../mbuf/src/layout';
 import { Checksums, Context } from '../src/layout';
 import { copyTemplate, writeChecksums, writeFields } from './headers';
@@ -30,32 +30,45 @@ export function addSegments(context: i32, packet: i32, output: i32, most: i32): 
   prepare(context, packet);
   const pool = load<i32>(context, Context.Pool);
   const checksums = load<i32>(context, Context.Checksums);
+  const total = min(most * unit, end - start);
+  // The input's next segment, and the unused part of its current one.
   let source = packet;
-  let position = start + lead;
+  let skip = start + lead;
+  let owner = 0;
+  let data = 0;
+  let available = 0;
   let copied = lead;
   for (let index = 0, offset = 0; index < most; index++, offset += unit) {
     const segment = allocate(pool);
     if (segment == 0) return false;
     push(output, segment);
-    const length = min(unit, end - start - offset);
+    const length = min(unit, total - offset);
     copyTemplate(context, segment, headerSize + copied);
     writeFields(segment, index, offset, length);
-    for (let left = length - copied, last = segment; left > 0;) {
-      const available = load<i32>(source, Meta.DataLength) - position;
-      if (available <= 0) {
-        position = -available;
+    for (let left = length - copied, last = segment; left > 0; ) {
+      while (available <= 0) {
+        owner = load<i32>(source, Meta.Owner);
+        data = load<i32>(source, Meta.Data) + skip;
+        available = load<i32>(source, Meta.DataLength) - skip;
+        skip = max(0, -available);
         source = load<i32>(source, Meta.Next);
-        continue;
+        // One piece for this segment, and one for each later segment that begins in it.
+        const later = min(available - left, total - offset - length);
+        if (available > 0) hold(owner, later > 0 ? 2 + (later - 1) / unit : 1);
       }
       const piece = allocate(pool);
       if (piece == 0) return false;
       const size = min(left, available);
-      attach(piece, load<i32>(source, Meta.Owner), load<i32>(source, Meta.Data) + position, size);
+      useHeld();
+      store<i32>(piece, owner, Meta.Owner);
+      store<i32>(piece, data, Meta.Data);
+      store<i32>(piece, size, Meta.DataLength);
       store<i32>(piece, State.Chained, Meta.State);
       store<i32>(last, piece, Meta.Next);
       addTo(segment + Meta.Segments, 1);
       last = piece;
-      position += size;
+      data += size;
+      available -= size;
       left -= size;
     }
     if (checksums != Checksums.Stale) writeChecksums(segment, checksums);

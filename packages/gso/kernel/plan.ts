@@ -33,8 +33,6 @@ export const enum Cut {
   Fragments,
 }
 
-const FRAGMENT_UNIT = 8;
-
 // The plan for the packet in hand. Offsets are into that packet.
 export let cut: Cut = Cut.Tcp;
 export let ipv6: bool = false;
@@ -115,7 +113,7 @@ function locate(context: i32, packet: i32, type: i32): bool {
   } else {
     const field = read16(packet, ip + Ipv4.Fragment);
     start = l4;
-    place = (field & Ipv4.OffsetMask) * FRAGMENT_UNIT + <i32>((field & Ipv4.MoreFragments) != 0);
+    place = (field & Ipv4.OffsetMask) * Ipv4.OffsetUnit + <i32>((field & Ipv4.MoreFragments) != 0);
   }
   lead = payload - start;
   return true;
@@ -188,7 +186,7 @@ function planLarge(context: i32, packet: i32, rest: bool): Result {
   unit = min(roomAfter(context, headers, own), longest);
   if (joined) unit = own <= unit ? own : 0;
   if (cut == Cut.Fragments) {
-    unit &= -FRAGMENT_UNIT;
+    unit &= -Ipv4.OffsetUnit;
     const forbidden = !ipv6 && read16(packet, ip + Ipv4.Fragment) & Ipv4.DontFragment;
     if (forbidden && !load<i32>(context, Context.IgnoreDontFragment)) return Result.DontFragment;
   }

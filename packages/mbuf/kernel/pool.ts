@@ -128,23 +128,51 @@ function recycle(slot: i32, pool: i32): void {
   if (lengthOf(cache) > size) spill(pool, cache, size >> 1);
 }
 
-/** Drops one reference to a slot's buffer. @inline */
-export function unreference(slot: i32): void {
+/** Drops references to a slot's buffer. @inline */
+export function unreference(slot: i32, count: i32 = 1): void {
   // A sole holder races with nobody, and is spared the locked instruction.
-  if (atomic.load<i32>(slot + Meta.Refs) == 1 || atomic.sub<i32>(slot + Meta.Refs, 1) == 1) {
+  const refs = slot + Meta.Refs;
+  if (atomic.load<i32>(refs) == count || atomic.sub<i32>(refs, count) == count) {
     const pool = load<i32>(slot + Meta.Pool);
     if (pool != 0) recycle(slot, pool);
     else atomic.store<i32>(slot - Block.Size + Block.Serial, 0);
   }
 }
 
+/**
+ * Takes references to a buffer that the caller already uses, for segments that it is about to make.
+ * The segments of one packet thus share a locked instruction, as they do when they are freed.
+ * @inline */
+export function hold(slot: i32, count: i32): void {
+  if (atomic.load<i32>(slot + Meta.Refs) == 1) store<i32>(slot + Meta.Refs, 1 + count);
+  else atomic.add<i32>(slot + Meta.Refs, count);
+  store<i32>(thread + Thread.Held, slot);
+  store<i32>(thread + Thread.HeldCount, count);
+}
+
+/** Hands a held reference to a segment. Freeing anything drops those that are left. @inline */
+export function useHeld(): void {
+  store<i32>(thread + Thread.HeldCount, load<i32>(thread + Thread.HeldCount) - 1);
+}
+
+/** @inline */
+function dropHeld(record: i32): void {
+  const count = load<i32>(record + Thread.HeldCount);
+  if (count == 0) return;
+  store<i32>(record + Thread.HeldCount, 0);
+  unreference(load<i32>(record + Thread.Held), count);
+}
+
+/** The last references to another slot's buffer stay held, for dropHeld. @inline */
 function finishFreeing(record: i32): void {
   let segment = load<i32>(record + Thread.Freeing);
   while (segment != 0) {
     const owner = load<i32>(segment + Meta.Owner);
     if (owner != segment) {
+      if (owner != load<i32>(record + Thread.Held)) dropHeld(record);
       store<i32>(segment + Meta.Owner, segment);
-      unreference(owner);
+      store<i32>(record + Thread.Held, owner);
+      store<i32>(record + Thread.HeldCount, load<i32>(record + Thread.HeldCount) + 1);
     }
     const next = load<i32>(segment + Meta.Next);
     store<i32>(record + Thread.Freeing, next);
@@ -154,20 +182,30 @@ function finishFreeing(record: i32): void {
   }
 }
 
+function settle(record: i32): void {
+  finishFreeing(record);
+  dropHeld(record);
+}
+
 /** Frees a segment and all after it, whatever their state. @inline */
 export function freeSegments(first: i32): void {
   store<i32>(thread + Thread.Freeing, first);
-  finishFreeing(thread);
+  settle(thread);
+}
+
+/** Whether a packet is one segment, and the only user of its own buffer. @inline */
+function isPlain(packet: i32): bool {
+  const extras =
+    load<i32>(packet + Meta.Next) |
+    (load<i32>(packet + Meta.Owner) ^ packet) |
+    (atomic.load<i32>(packet + Meta.Refs) ^ 1);
+  return extras == 0;
 }
 
 /** Frees a packet. False, and nothing done, if it isn't live. @inline */
 export function free(packet: i32): bool {
   if (load<i32>(packet + Meta.State) != State.Live) return false;
-  const extras =
-    load<i32>(packet + Meta.Next) |
-    (load<i32>(packet + Meta.Owner) ^ packet) |
-    (atomic.load<i32>(packet + Meta.Refs) ^ 1);
-  if (extras == 0) recycle(packet, load<i32>(packet + Meta.Pool));
+  if (isPlain(packet)) recycle(packet, load<i32>(packet + Meta.Pool));
   else freeSegments(packet);
   return true;
 }
@@ -178,14 +216,22 @@ export function freeBurst(burst: i32): i32 {
   for (let index = lengthOf(burst) - 1; index >= 0; index--) {
     const packet = handleAt(burst, index);
     store<i32>(burst + List.Length, index);
-    if (!free(packet)) stale = packet;
+    if (load<i32>(packet + Meta.State) != State.Live) {
+      stale = packet;
+    } else if (isPlain(packet)) {
+      recycle(packet, load<i32>(packet + Meta.Pool));
+    } else {
+      store<i32>(thread + Thread.Freeing, packet);
+      finishFreeing(thread);
+    }
   }
+  dropHeld(thread);
   return stale;
 }
 
 /** Completes whatever a thread was doing here when it ended. */
 export function finishThread(record: i32): void {
   if (load<i32>(record + Thread.Filling) != 0) finishFilling(record);
-  finishFreeing(record);
+  settle(record);
   freeBurst(record + Thread.Single);
 }

@@ -47,6 +47,9 @@ export const enum Thread {
   Filling = 12,
   FillCount = 16,
   FillPool = 20,
+  /** A slot, and references to its buffer that the thread holds for no segment. */
+  Held = 24,
+  HeldCount = 28,
   /** A burst with room for one packet. */
   Single = 64,
   Size = 128,

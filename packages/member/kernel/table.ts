@@ -1,8 +1,8 @@
 // Lookups in a hash table, which may run while another thread writes to it.
-import { Header, Scratch, Table } from '../src/layout';
-import { entryFor, lowestSet, otherBucket, primaryBucket } from './bucket';
+import { Header, Max, Scratch, Table } from '../src/layout';
+import { distanceToNext, entryFor, lowestSet, otherBucket, primaryBucket } from './bucket';
 import { markUsed } from './cache';
-import { hashBatch } from './hash';
+import { hashBatch, upperHalf } from './hash';
 import { hashAt, keep, orderLoads, resultAt, scratch, setResultAt } from './scratch';
 
 /** The lowest of a key's sets from `least` up, or 0. */
@@ -76,12 +76,17 @@ function finishBatch(table: i32, count: i32): i32 {
 export function tableLookupBatch(table: i32, count: i32, length: i32): i32 {
   hashBatch(table, count, length);
   touchPrimaries(table, count);
+  const buckets = table + Header.Body;
+  const mask = load<u32>(table, Table.Mask);
   let found = 0;
-  for (let index = 0; index < count; index++) {
-    const hash = hashAt(index);
-    const set = lowestSet(primaryBucket(table, hash), entryFor(hash, 1));
-    setResultAt(index, set);
-    found += i32(set != 0);
+  let result = scratch + Scratch.Sets;
+  for (let at = scratch, end = at + (count << 3); at < end; at += 8, result += 2) {
+    const hash = load<u64>(at, Scratch.Hashes);
+    // As lowestSet, but without its branch, which a mix of hits and misses would mispredict.
+    const distance = distanceToNext(buckets + (upperHalf(hash) & mask), entryFor(hash, 1));
+    const hit = i32(distance < u32(Max.Set));
+    store<u16>(result, (distance + 1) & -hit);
+    found += hit;
   }
   return found == count && !load<i32>(table, Table.IsCache) ? found : finishBatch(table, count);
 }

@@ -25,8 +25,6 @@ const LEAST_BITS = 512;
 const MOST_BITS = 2 ** 32;
 const MOST_PAIRS = 32;
 const CACHE_LINE_BITS = 512;
-/** A lookup loads a whole word, even from the last byte. */
-const MARGIN = 4;
 
 /**
  * How to make a {@link BloomVector}.
@@ -112,7 +110,7 @@ function savedPlan(parameters: readonly number[]): Plan {
 }
 
 function create(name: string | undefined, shape: Plan, body?: Uint8Array): HeapObject {
-  return HeapObject.create(KIND, name, Header.Body + bodyBytes(shape) + MARGIN, (bloom) => {
+  return HeapObject.create(KIND, name, Header.Body + bodyBytes(shape), (bloom) => {
     writeHeader(bloom, Kind.Bloom, shape);
     i32[(bloom + Bloom.Sets) >> 2] = shape.sets;
     i32[(bloom + Bloom.Pairs) >> 2] = shape.pairs;

@@ -53,6 +53,12 @@ function writeAscii(text: string, to: number): boolean {
   return all < 0x80;
 }
 
+/** `set` goes a byte at a time into shared memory from an odd address. `fill` is a memcpy. */
+function copyPacked(keys: Uint8Array): void {
+  if (keys.length < (keys.byteOffset & 7 ? 128 : 2048)) u8.set(keys, KEYS);
+  else buffer.fill(keys, KEYS, KEYS + keys.length);
+}
+
 /**
  * Copies one summary's keys to the thread's scratch memory, in whole words where it can.
  * `Uint8Array.set` would cost more than the lookup.
@@ -122,7 +128,7 @@ export class KeyStager {
     const count = Math.min(total - first, room);
     if (isBytes(keys)) {
       this.batchKeyLength = length;
-      if (count === total) u8.set(keys, KEYS);
+      if (count === total) copyPacked(keys);
       else this.#copy(keys, first * length, count * length, KEYS);
     } else if (isList(keys)) {
       for (let index = 0; index < count; index++) {

@@ -17,6 +17,8 @@ export const enum Scratch {
   Hashes = 0,
   /** A double for each key: its bytes, for a sketch. */
   Weights = 2048,
+  /** In their place for a Bloom vector: a bit for each set that may still hold the key. */
+  Matches = 2048,
   /** 16 bits for each key: the set that it was found in. */
   Sets = 4096,
   /** A double each for packets and bytes. */

@@ -19,6 +19,19 @@ export type AddResult = 'added' | 'replaced' | 'evicted' | 'full';
 /** In the order of Added. */
 const ADD_RESULTS: readonly AddResult[] = ['added', 'replaced', 'evicted', 'full'];
 
+/** From this many results on, `set` beats a loop. */
+const MANY_RESULTS = 16;
+/** Views of the first results, by their number, so that each is made once. */
+const resultViews = new Array<Uint16Array | undefined>(Max.BatchKeys + 1);
+
+function copyResults(sets: Uint16Array, first: number, count: number): void {
+  if (count >= MANY_RESULTS) {
+    sets.set((resultViews[count] ??= u16.subarray(SETS, SETS + count)), first);
+  } else {
+    for (let index = 0; index < count; index++) sets[first + index] = u16[SETS + index];
+  }
+}
+
 function checkResults(sets: Uint16Array, needed: number): void {
   if (!ArrayBuffer.isView(sets) || sets[Symbol.toStringTag] !== 'Uint16Array') {
     throw invalid('sets', 'a Uint16Array', sets);
@@ -114,7 +127,7 @@ export abstract class SetSummary extends Summary {
       const count = this.keys.stageBatch(keys, first, total);
       if (count === 0) sets[first++] = 0;
       found += lookupBatch(summary, count, this.keys.batchKeyLength);
-      for (let index = 0; index < count; index++) sets[first + index] = u16[SETS + index];
+      copyResults(sets, first, count);
       first += count;
     }
     return found;

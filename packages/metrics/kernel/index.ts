@@ -1,9 +1,5 @@
 // 64-bit atomics on the heap. JavaScript's own need a BigInt, and so an allocation, for each call.
 
-export function store(address: i32, value: f64): void {
-  atomic.store<u64>(address, <u64>value);
-}
-
 export function add(address: i32, amount: f64): void {
   atomic.add<i64>(address, <i64>amount);
 }

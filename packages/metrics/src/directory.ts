@@ -35,7 +35,7 @@ function setAt(region: Region, first: number): MetricSet | undefined {
 
 export function listSets(region: Region): MetricSet[] {
   const sets: MetricSet[] = [];
-  for (let index = 0; index < region.capacity; ) {
+  for (let index = 0; index < region.capacity;) {
     const set = setAt(region, index);
     if (set !== undefined) sets.push(set);
     index += set?.members.length ?? 1;
@@ -117,6 +117,7 @@ export function removeSet(region: Region, key: number): boolean {
     for (let index = set.first; index < set.first + set.members.length; index++) {
       Atomics.store(region.i32, (region.entry(index) + Entry.Key) >> 2, 0);
     }
+    region.revokeTickets(set.first, set.members.length);
     return true;
   });
 }

@@ -89,7 +89,10 @@ export function writeSet(
     const held = acquire(region, guard, size);
     i32[(set + Cell.Span) >> 2] = start | ((start + values.length) << 16);
     for (let index = 0; index < values.length && i32[guard >> 2] === held; index++) {
-      region.store(set + (start + index) * Cell.Size + Cell.Pending, values[index]);
+      const cell = set + (start + index) * Cell.Size;
+      // A single write after the commit must wait for the copy, which would undo it.
+      i32[(cell + Cell.Ticket) >> 2] = 0;
+      region.overwrite(cell + Cell.Pending, values[index]);
     }
     const committed = advance(region, guard, held, Phase.Applying);
     if (committed !== 0 && apply(region, set, size, committed)) return;

@@ -22,6 +22,8 @@ export const enum Header {
   Guard = 16,
   /** Rises with each removal. */
   Generation = 20,
+  /** From 2^29 up to 2^30, at random, so that a table's tickets mean nothing once its memory is reused. */
+  Salt = 24,
   Size = 64,
 }
 
@@ -30,6 +32,7 @@ export const enum Key {
   IndexBits = 12,
   IndexMask = 0xfff,
   GenerationMask = 0x3_ffff,
+  Mask = 0x3fff_ffff,
 }
 
 export const enum Entry {
@@ -55,7 +58,12 @@ export const enum Cell {
   Guard = 16,
   /** The cells of that update: where they start in the set, and in the high half where they end. */
   Span = 20,
-  Size = 24,
+  /**
+   * The key plus the salt while Value may be written without the guard, or else 0. One comparison
+   * thus shows that the table is open, the key is registered and no set's update is under way.
+   */
+  Ticket = 24,
+  Size = 32,
 }
 
 /** The low bits of a guard. The others count its changes. */
@@ -68,6 +76,4 @@ export const enum Phase {
   /** Someone holds the guard, and the pending values mean nothing. */
   Held = 3,
   Mask = 3,
-  /** Set in the phases in which a single value may be written without the guard. */
-  Writable = 2,
 }

@@ -40,6 +40,7 @@ export interface MetricsOptions {
 }
 
 function checkValue(value: number | bigint): void {
+  if (typeof value === 'number' && value >>> 0 === value) return;
   const fits =
     typeof value === 'bigint'
       ? BigInt.asUintN(64, value) === value
@@ -227,7 +228,12 @@ export class Metrics {
    */
   close(): void {
     this.#closed = true;
-    this.#object?.close();
+    this.#region.forgetSalt();
+    if (this.#object?.closed !== false) return;
+    for (const { first, members } of listSets(this.#region)) {
+      this.#region.revokeTickets(first, members.length);
+    }
+    this.#object.close();
   }
 
   /** Closes the table at the end of a `using` block. */
@@ -263,12 +269,9 @@ export class Metrics {
   /** The index of the first metric in a key's set. */
   #firstOf(key: number): number {
     const region = this.#open();
-    const index = typeof key === 'number' && key >= 0 ? key & Key.IndexMask : Infinity;
-    const entry = region.entry(index);
-    if (index >= region.capacity || region.i32[(entry + Entry.Key) >> 2] !== key + 1) {
-      throw invalid('key', 'that of a registered metric', key);
-    }
-    const first = region.i32[(entry + Entry.First) >> 2];
+    if (!region.isRegistered(key)) throw invalid('key', 'that of a registered metric', key);
+    const index = key & Key.IndexMask;
+    const first = region.i32[(region.entry(index) + Entry.First) >> 2];
     if (first >>> 0 > index || index - first >= this.#sizeOf(first)) throw damaged('list');
     return first;
   }
@@ -279,8 +282,7 @@ export class Metrics {
   }
 
   #writable(key: number, port: number | undefined): number {
-    const open = !this.#closed && this.#object?.closed !== true;
-    return (open && this.#region.writable(key, port)) || this.#makeWritable(key, port);
+    return this.#region.writable(key, port) || this.#makeWritable(key, port);
   }
 
   /** The offset of a value, once no committed update of its set could overwrite it. */
@@ -289,7 +291,9 @@ export class Metrics {
     const first = this.#firstOf(key);
     const row = this.#rowOf(port);
     const guard = region.cell(row, first) + Cell.Guard;
-    release(region, guard, acquire(region, guard, this.#sizeOf(first)));
+    const held = acquire(region, guard, this.#sizeOf(first));
+    region.issueTicket(row, key);
+    release(region, guard, held);
     return region.cell(row, key & Key.IndexMask) + Cell.Value;
   }
 }

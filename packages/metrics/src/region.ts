@@ -2,12 +2,14 @@
 import { PktError } from '@pkt/mbuf';
 import { checkInteger, checkLayout, Layout, loadKernel, views } from '@pkt/mbuf/internal';
 import { type Kernel, wasm } from './kernel.generated.js';
-import { Cell, Entry, Format, Header, Key, MAGIC, Phase } from './layout.js';
+import { Cell, Entry, Format, Header, Key, MAGIC } from './layout.js';
 
 checkLayout('@pkt/metrics', Layout.Version);
-const { store, add, copy } = loadKernel<Kernel>(wasm);
+const { add, copy } = loadKernel<Kernel>(wasm);
 
 const WORD = 0x1_0000_0000;
+const NO_VALUES = new BigUint64Array(0);
+const LEAST_SALT = 2 ** 29;
 
 export interface Shape {
   readonly capacity: number;
@@ -49,7 +51,10 @@ export function format(memory: Uint8Array, wanted: Partial<Shape>): void {
     if (words.every((word) => word === 0)) Atomics.compareExchange(magic, 0, 0n, MAGIC);
   }
   if (Atomics.load(magic, 0) !== MAGIC) {
-    throw new PktError('EPROTO', 'the memory holds something other than metrics; give zeroed memory');
+    throw new PktError(
+      'EPROTO',
+      'the memory holds something other than metrics; give zeroed memory',
+    );
   }
   const settle = (field: Header, value: number): number =>
     Atomics.compareExchange(header, field >> 2, 0, value) || value;
@@ -65,6 +70,8 @@ export function format(memory: Uint8Array, wanted: Partial<Shape>): void {
     throw new PktError('EINVAL', `${what}; leave the option out`);
   }
   checkRoom(memory, bytesFor(found));
+  const salt = settle(Header.Salt, Math.floor(LEAST_SALT * (1 + Math.random())));
+  if (salt < LEAST_SALT || salt >= 2 * LEAST_SALT) throw damaged('header');
 }
 
 function unpackShape(word: number): Shape {
@@ -81,15 +88,17 @@ export function damaged(part: string): PktError {
 
 /** Views of a formatted table. They end where it does, so a damaged one can't reach beyond. */
 export class Region implements Shape {
-  readonly capacity: number;
-  readonly ports: number;
-  readonly i32: Int32Array;
-  readonly #u64: BigUint64Array;
+  // Fields that start as undefined would cost a check of their type in every update.
+  readonly capacity: number = 0;
+  readonly ports: number = 0;
+  readonly i32: Int32Array = views.i32;
+  readonly #u64: BigUint64Array = NO_VALUES;
   readonly #text: Buffer;
   /** Where the table is in the heap, or 0: the kernel can reach no other memory. */
-  readonly #address: number;
-  readonly #cells: number;
-  readonly #rowSize: number;
+  readonly #address: number = 0;
+  readonly #cells: number = 0;
+  readonly #rowSize: number = 0;
+  #salt = 0;
 
   constructor(buffer: ArrayBufferLike, start: number) {
     const shape = unpackShape(new Int32Array(buffer, start + Header.Shape, 1)[0]);
@@ -101,6 +110,7 @@ export class Region implements Shape {
     this.#text = Buffer.from(buffer, start, bytes);
     this.#cells = this.entry(this.capacity);
     this.#rowSize = this.capacity * Cell.Size;
+    this.#salt = this.i32[Header.Salt >> 2];
     this.#address = buffer === views.u8.buffer ? start : 0;
   }
 
@@ -115,44 +125,70 @@ export class Region implements Shape {
 
   /** Row 0 is global, and row `port + 1` is a port's. */
   cell(row: number, index: number): number {
-    return this.#cells + row * this.#rowSize + index * Cell.Size;
+    return (this.#cells + Math.imul(row, this.#rowSize) + index * Cell.Size) | 0;
   }
 
   /** The offset of a value that may be written at once, or 0 if anything needs a closer look. */
   writable(key: number, port: number | undefined): number {
-    const { i32, capacity } = this;
+    if (typeof key !== 'number' || (key & Key.Mask) !== key) return 0;
     let row = 0;
     if (port !== undefined) {
       if (typeof port !== 'number' || port >>> 0 !== port || port >= this.ports) return 0;
       row = port + 1;
     }
-    if (typeof key !== 'number' || key < 0) return 0;
+    // An index past the row's end meets the ticket of another index, or the end of the view.
+    const cell = this.cell(row, key & Key.IndexMask);
+    return this.i32[(cell + Cell.Ticket) >> 2] === key + this.#salt ? cell : 0;
+  }
+
+  /** Lets a key's value in a row be written at once. The caller holds the guard of its set. */
+  issueTicket(row: number, key: number): void {
     const index = key & Key.IndexMask;
-    const entry = (Header.Size + index * Entry.Size) >> 2;
-    if (index >= capacity || i32[entry + (Entry.Key >> 2)] !== key + 1) return 0;
-    const cells = (this.#cells + Math.imul(row, this.#rowSize)) | 0;
-    const set = cells + Math.imul(i32[entry + (Entry.First >> 2)], Cell.Size);
-    return (i32[(set + Cell.Guard) >> 2] & Phase.Writable) === 0 ? 0 : cells + index * Cell.Size;
+    const ticket = (this.cell(row, index) + Cell.Ticket) >> 2;
+    Atomics.store(this.i32, ticket, key + this.#salt);
+    // Whoever unregistered it meanwhile may have passed this cell already.
+    if (!this.isRegistered(key)) this.i32[ticket] = 0;
+  }
+
+  /** Takes back the tickets of `count` metrics from `first` on, in every row. */
+  revokeTickets(first: number, count: number): void {
+    for (let row = 0; row <= this.ports; row++) {
+      for (let index = first; index < first + count; index++) {
+        const ticket = (this.cell(row, index) + Cell.Ticket) >> 2;
+        if (this.i32[ticket] !== 0) this.i32[ticket] = 0;
+      }
+    }
+  }
+
+  /** Makes these views, and no others, find no ticket from now on. */
+  forgetSalt(): void {
+    this.#salt = ~Key.Mask;
+  }
+
+  isRegistered(key: number): boolean {
+    if (typeof key !== 'number' || (key & Key.Mask) !== key) return false;
+    const index = key & Key.IndexMask;
+    const word = (this.entry(index) + Entry.Key) >> 2;
+    return index < this.capacity && this.i32[word] === key + 1;
   }
 
   load(offset: number): bigint {
     return Atomics.load(this.#u64, offset >> 3);
   }
 
-  store(offset: number, value: number | bigint): void {
-    if (typeof value === 'number' && this.#address !== 0) store(this.#address + offset, value);
-    else Atomics.store(this.#u64, offset >> 3, BigInt(value));
-  }
-
   /**
-   * Like `store`, but unordered, and a sixth of the cost. It is still one aligned store, which no
+   * An unordered store, at a sixth of the cost of an atomic one. It is still one aligned store, which no
    * reader sees half of. V8 compiles this arithmetic without making a BigInt.
    */
   overwrite(offset: number, value: number | bigint): void {
-    this.#u64[offset >> 3] =
-      typeof value === 'bigint'
-        ? value
-        : BigInt.asUintN(64, BigInt((value / WORD) >>> 0) * 0x1_0000_0000n + BigInt(value >>> 0));
+    const u64 = this.#u64;
+    if (typeof value === 'bigint') u64[offset >> 3] = value;
+    else if (value >>> 0 === value) u64[offset >> 3] = BigInt(value >>> 0);
+    else
+      u64[offset >> 3] = BigInt.asUintN(
+        64,
+        BigInt((value / WORD) >>> 0) * 0x1_0000_0000n + BigInt(value >>> 0),
+      );
   }
 
   add(offset: number, amount: number | bigint): void {
@@ -162,7 +198,7 @@ export class Region implements Shape {
 
   copy(target: number, source: number): void {
     if (this.#address !== 0) copy(this.#address + target, this.#address + source);
-    else this.store(target, this.load(source));
+    else Atomics.store(this.#u64, target >> 3, this.load(source));
   }
 
   readText(offset: number, size: number): string {

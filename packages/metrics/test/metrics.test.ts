@@ -43,6 +43,7 @@ describe.each([
     using metrics = create({ ports: 2 });
     const key = metrics.registerSet(['a', 'b']);
     metrics.updateSet(key, [1, 2]);
+    for (const port of [undefined, 0]) metrics.add(key, 0, port);
     const calls = [
       ...[-1, 1.5, NaN, Infinity, 2 ** 64, MAX + 1n, -1n, '1', null].flatMap((value) => [
         () => metrics.update(key, value),
@@ -58,7 +59,7 @@ describe.each([
       () => metrics.updateSet(key, 5),
     ];
     expect(calls.map(codeOf)).toEqual(calls.map(() => 'EINVAL'));
-    expect(metrics.samples().map(({ value }) => value)).toEqual([1n, 2n]);
+    expect(metrics.samples().map(({ value }) => value)).toEqual([1n, 2n, 0n, 0n]);
   });
 
   test("an update can't cross the edge of a set", () => {
@@ -150,6 +151,17 @@ test('tables in the heap are found by name until they are closed', () => {
     'EBADF',
     'ENOENT',
   ]);
+});
+
+test("a table that was closed elsewhere can't write to the one that takes its place", () => {
+  const stale = new Metrics({ name: 'reused' });
+  const key = stale.register('a');
+  stale.update(key, 1);
+  Metrics.lookup('reused').close();
+  expect(codeOf(() => stale.update(key, 2))).toBe('EBADF');
+  using fresh = new Metrics({ name: 'reused' });
+  fresh.update(fresh.register('a'), 3);
+  expect([codeOf(() => stale.update(key, 4)), fresh.values()]).toEqual(['EBADF', { a: 3n }]);
 });
 
 test('options past their limits, and unfit memory, are refused', () => {

@@ -15,7 +15,12 @@ let array;
 beforeEach(() => {
   folder = scratch();
   const { directory } = folder;
-  array = new FbArray({ name: 'shared', directory, capacity: 1, elementSize: Metrics.byteLength() });
+  array = new FbArray({
+    name: 'shared',
+    directory,
+    capacity: 1,
+    elementSize: Metrics.byteLength(),
+  });
 });
 afterEach(() => {
   array.close();
@@ -54,7 +59,7 @@ describe.each([
       const writers = [0, 1].map(() => start({ role: 'rewrite', count: 24 }));
       try {
         await Promise.all(writers.map(({ ready }) => ready));
-        for (const seen = new Set(); seen.size < 40; ) {
+        for (const seen = new Set(); seen.size < 40;) {
           const [value, ...others] = distinct();
           expect([value >> 32n, others]).toEqual([value & 0xffff_ffffn, []]);
           seen.add(value);
@@ -64,7 +69,10 @@ describe.each([
       }
       expect(distinct()).toHaveLength(1);
     }
-    metrics.updateSet(metrics.definitions()[0].key, new Array(24).fill(5));
+    const [{ key }] = metrics.definitions();
+    metrics.update(key, 7);
+    expect(metrics.get(key)).toBe(7n);
+    metrics.updateSet(key, new Array(24).fill(5));
     expect(distinct()).toEqual([5n]);
   });
 });

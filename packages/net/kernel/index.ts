@@ -1,7 +1,7 @@
 import { handleAt, itemAt, lengthOf } from '../../mbuf/kernel/list';
 import { Flag, Meta, State } from '../../mbuf/src/layout';
 import { Ethernet, Found, Gre } from '../src/layout';
-import { isWritable, read8, swap16, writeRaw } from './bytes';
+import { isWritable, swap16 } from './bytes';
 import { finishChecksums, verifyChecksums } from './checksum';
 import { classify, refreshClassification } from './classify';
 import { flowHash } from './flow';
@@ -10,8 +10,9 @@ import { sumBytes, sumRange } from './sum';
 
 export { isWritable } from './bytes';
 export { finishChecksums } from './checksum';
-export { classify, ensureClassified } from './classify';
+export { classify } from './classify';
 export { writeFlowKey } from './flow';
+export { locateHeader, readField, spanOfHeader, writeField } from './headers';
 
 /** Returns a handle in the burst that wasn't live, at which it stopped, or 0. */
 export function classifyBurst(burst: i32): i32 {
@@ -63,15 +64,4 @@ export function fixInPlace(packet: i32): i32 {
   const simple =
     isWritable(packet, end) && load<i32>(packet + Meta.TrailerLength) < Ethernet.FcsSize;
   return simple || !(verifyChecksums(packet) & Found.Wrong) ? finishChecksums(packet) : -1;
-}
-
-/** An unsigned field of up to 4 bytes in network order, as its 32 bits. */
-export function readField(packet: i32, offset: i32, size: i32): i32 {
-  let value = 0;
-  for (let index = 0; index < size; index++) value = (value << 8) | read8(packet, offset + index);
-  return value;
-}
-
-export function writeField(packet: i32, offset: i32, size: i32, value: i32): void {
-  for (; size > 0; value >>= 8) writeRaw<u8>(packet, offset + --size, value);
 }

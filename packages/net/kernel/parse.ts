@@ -102,9 +102,20 @@ function skipLabels(): i32 {
   return malformed();
 }
 
+/** @inline */
+export function isTag(next: i32): bool {
+  return next == EtherType.Vlan || next == EtherType.QinQ || next == EtherType.LegacyQinQ;
+}
+
+/** @inline */
+export function greSize(flags: i32): i32 {
+  const fields = popcnt<i32>(flags & (Gre.HasChecksum | Gre.HasKey | Gre.HasSequence));
+  return Gre.Size + fields * Gre.FieldSize;
+}
+
 function skipTags(next: i32): i32 {
   let count = 0;
-  while (next == EtherType.Vlan || next == EtherType.QinQ || next == EtherType.LegacyQinQ) {
+  while (isTag(next)) {
     if (++count > MOST_STACKED) return malformed();
     type |= Type.Vlan;
     next = step(Vlan.Size, Vlan.Type);
@@ -200,8 +211,7 @@ function enterGre(): i32 {
   const flags = read16(packet, cursor + Gre.Flags);
   if (flags & (Gre.HasRouting | Gre.VersionMask)) return EtherType.None;
   type |= Type.Gre;
-  const fields = popcnt<i32>(flags & (Gre.HasChecksum | Gre.HasKey | Gre.HasSequence));
-  return step(Gre.Size + fields * Gre.FieldSize, Gre.Type);
+  return step(greSize(flags), Gre.Type);
 }
 
 function enterUdpTunnel(): i32 {

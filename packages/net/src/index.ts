@@ -11,4 +11,8 @@ export {
 } from './checksum.js';
 export { classify } from './classify.js';
 export { decodeFlowKey, type Flow, FLOW_KEY_SIZE, flowKey, hashFlows } from './flow.js';
+export { Header, type HeaderLayer } from './header.js';
+export { Ipv4Header, Ipv6Header } from './ip-headers.js';
+export { EthernetHeader, GreHeader, VniHeader } from './link-headers.js';
+export { IcmpHeader, TcpHeader, UdpHeader } from './transport-headers.js';
 export { Toeplitz, type ToeplitzOptions } from './toeplitz.js';

@@ -108,8 +108,9 @@ export const enum Ipv4 {
   Plain = 0x45,
   DontFragment = 0x4000,
   MoreFragments = 0x2000,
-  /** In units of 8 bytes. */
   OffsetMask = 0x1fff,
+  /** Bytes that the offset counts in. */
+  OffsetUnit = 8,
   MaxLength = 0xffff,
 }
 
@@ -140,6 +141,8 @@ export const enum Ipv6 {
   Dst = 24,
   Size = 40,
   AddressSize = 16,
+  ClassMask = 0xff0_0000,
+  LabelMask = 0xf_ffff,
 }
 
 /** The start of every IPv6 extension header. */
@@ -288,4 +291,23 @@ export const enum Found {
   Partial = 2,
   Bad = 4,
   Wrong = 6,
+}
+
+/** The headers that the kernel can find. */
+export const enum HeaderKind {
+  Ethernet,
+  Ipv4,
+  Ipv6,
+  Tcp,
+  Udp,
+  Icmp,
+  Vni,
+  Gre,
+}
+
+/** What it tells of the one that it found last. End is that of the payload. */
+export const enum Span {
+  Offset,
+  Length,
+  End,
 }

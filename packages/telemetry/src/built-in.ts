@@ -26,7 +26,10 @@ export function greeting({ version, maxOutputLength }: Settings): object {
 
 function helpTexts({ registry }: Context): Map<string, string> {
   const builtIn = [...BUILT_IN].map(([name, [help]]) => [name, help] as const);
-  return new Map([...builtIn, ...registry.commands().map(({ name, help }) => [name, help] as const)]);
+  return new Map([
+    ...builtIn,
+    ...registry.commands().map(({ name, help }) => [name, help] as const),
+  ]);
 }
 
 function help(command: string | undefined, context: Context): unknown {
@@ -35,7 +38,10 @@ function help(command: string | undefined, context: Context): unknown {
   return text === undefined ? null : { [command]: text };
 }
 
-function named<T extends { name: string }>(list: () => T[], describe: (found: T) => object): Answer {
+function named<T extends { name: string }>(
+  list: () => T[],
+  describe: (found: T) => object,
+): Answer {
   return (name) =>
     readOpen(
       list().filter((each) => each.name === name),
@@ -130,13 +136,18 @@ function extendedStats({ stats }: PortCounters, options: string): object {
 }
 
 function linkStatus({ linkUp }: PortCounters): object {
-  return linkUp ? { status: 'UP', speed: UNKNOWN_SPEED, duplex: 'full-duplex' } : { status: 'DOWN' };
+  return linkUp
+    ? { status: 'UP', speed: UNKNOWN_SPEED, duplex: 'full-duplex' }
+    : { status: 'DOWN' };
 }
 
 function byPort(samples: MetricSample[]): Map<string, Map<string, bigint>> {
   const ports = new Map<string, Map<string, bigint>>();
   for (const { port = 'global', name, value } of samples) {
-    ports.set(String(port), (ports.get(String(port)) ?? new Map<string, bigint>()).set(name, value));
+    ports.set(
+      String(port),
+      (ports.get(String(port)) ?? new Map<string, bigint>()).set(name, value),
+    );
   }
   return ports;
 }
@@ -162,7 +173,10 @@ export const BUILT_IN: ReadonlyMap<string, readonly [help: string, answer: Answe
   ['/eal/params', ['Lists Node.js and its own arguments', (_, { settings }) => settings.params]],
   ['/eal/app_params', ['Lists the script and its arguments', (_, c) => c.settings.appParams]],
   ['/mempool/list', ['Lists the pools', () => Mempool.list().map(({ name }) => name)]],
-  ['/mempool/info', ['Describes a pool. Parameter: its name', named(() => Mempool.list(), poolInfo)]],
+  [
+    '/mempool/info',
+    ['Describes a pool. Parameter: its name', named(() => Mempool.list(), poolInfo)],
+  ],
   ['/ring/list', ['Lists the rings', () => Ring.list().map(({ name }) => name)]],
   ['/ring/info', ['Describes a ring. Parameter: its name', named(() => Ring.list(), ringInfo)]],
   ['/ethdev/list', ['Lists the ports by number', () => PortCounters.list().map(({ id }) => id)]],
@@ -176,6 +190,9 @@ export const BUILT_IN: ReadonlyMap<string, readonly [help: string, answer: Answe
   ['/metrics/list', ['Lists the exposed tables of metrics', (_, { exposed }) => exposed.names()]],
   [
     '/metrics/values',
-    ['Gives metrics by table and port. Parameters: maybe a table, then a port or global', metricValues],
+    [
+      'Gives metrics by table and port. Parameters: maybe a table, then a port or global',
+      metricValues,
+    ],
   ],
 ]);

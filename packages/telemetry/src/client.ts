@@ -42,7 +42,10 @@ type Reply = Record<string, TelemetryValue>;
 
 function pathOf({ filePrefix, instance, path }: TelemetryClientOptions): string {
   if (path === undefined) {
-    return socketPath(prefixDirectory(filePrefix), checkInteger('instance', instance ?? 0, 0, 65535));
+    return socketPath(
+      prefixDirectory(filePrefix),
+      checkInteger('instance', instance ?? 0, 0, 65535),
+    );
   }
   if (filePrefix === undefined && instance === undefined) return checkPath(path);
   throw new PktError('EINVAL', 'give either a path, or a file prefix and an instance');

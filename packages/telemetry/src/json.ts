@@ -62,7 +62,10 @@ export function encode(root: unknown, limit: number): string {
 
   function putValue(given: unknown, depth: number): void {
     if (depth > MOST_DEPTH) {
-      throw new PktError('ELOOP', `the reply contains itself, or is over ${MOST_DEPTH} levels deep`);
+      throw new PktError(
+        'ELOOP',
+        `the reply contains itself, or is over ${MOST_DEPTH} levels deep`,
+      );
     }
     const convertible = given as { toJSON?: () => unknown } | undefined;
     // Programs give BigInt a toJSON that makes a string, and a Buffer's wraps its bytes.

@@ -10,7 +10,8 @@ const PER_SECOND: Readonly<Record<string, number>> = { ns: 1e9, us: 1e6, ms: 1e3
 const TIME = /^(.+)_(ns|us|ms)$/;
 const BIT_RATE = /^(ewma|mean|peak)_bits_(in|out)$/;
 
-const PREFIXES = 'pico|nano|micro|milli|centi|deci|deca|hecto|kilo|kibi|mega|mibi|mebi|giga|gibi|tera|tebi|peta|pebi';
+const PREFIXES =
+  'pico|nano|micro|milli|centi|deci|deca|hecto|kilo|kibi|mega|mibi|mebi|giga|gibi|tera|tebi|peta|pebi';
 const BASE_UNITS = 'amperes|bytes|celsius|grams|joules|kelvin|meters|metres|seconds|volts';
 const OTHER_UNITS =
   'minutes|hours|days|weeks|kelvins|fahrenheit|rankine|inches|yards|miles|bits|calories|pounds|ounces';
@@ -37,7 +38,8 @@ export function translate(original: string, type: 'counter' | 'gauge'): Translat
   if (!/^\w+$/.test(words)) return undefined;
   const lower = words.toLowerCase();
   const { name, divisor } = inBaseUnits(type === 'counter' ? lower.replace(/_total$/, '') : lower);
-  if (TAKEN.test(name) || name.split('_').some((word) => UNWELCOME_WORD.test(word))) return undefined;
+  if (TAKEN.test(name) || name.split('_').some((word) => UNWELCOME_WORD.test(word)))
+    return undefined;
   if (type === 'counter') return { name: `pkt_${name}_total`, divisor };
   return RESERVED_ENDING.test(name) ? undefined : { name: `pkt_${name}`, divisor };
 }

@@ -49,7 +49,7 @@ async function converse(channel: Channel): Promise<void> {
   open.add(channel);
   try {
     await channel.send(encode(greeting(settings), limit));
-    for (let request; (request = await channel.receive()) !== undefined; ) {
+    for (let request; (request = await channel.receive()) !== undefined;) {
       await channel.send(await answer(request, run, limit));
     }
   } catch {

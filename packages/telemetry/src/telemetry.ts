@@ -189,7 +189,8 @@ export class Telemetry {
     return (this.#openMailbox ??= new Mailbox(
       id,
       this.#registry.newMailboxNumber(),
-      async ({ command, params, limit }) => encode(await this.#handlers.get(command)?.(params), limit),
+      async ({ command, params, limit }) =>
+        encode(await this.#handlers.get(command)?.(params), limit),
     ));
   }
 

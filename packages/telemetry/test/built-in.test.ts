@@ -70,7 +70,9 @@ test('exposed metrics are read by table and port', async () => {
 test('metrics in an fbarray are shown until it is closed, and private memory is refused', async () => {
   const { server, client } = await serve();
   const elementSize = Metrics.byteLength();
-  const array = keep(new FbArray({ name: 'm', directory: runtimePath(''), capacity: 1, elementSize }));
+  const array = keep(
+    new FbArray({ name: 'm', directory: runtimePath(''), capacity: 1, elementSize }),
+  );
   const metrics = new Metrics({ name: 'file', memory: array.at(0) });
   await server.expose(metrics);
   metrics.add(metrics.register('hits'), 3);

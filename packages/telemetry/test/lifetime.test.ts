@@ -41,7 +41,9 @@ test("the socket is at DPDK's path, for its owner alone, until it is closed", as
 });
 
 test('servers with one prefix take the next free suffix, even when they start at once', async () => {
-  const servers = await Promise.all(['seqpacket', 'stream', 'seqpacket'].map((socket) => start({ socket })));
+  const servers = await Promise.all(
+    ['seqpacket', 'stream', 'seqpacket'].map((socket) => start({ socket })),
+  );
   const paths = ['', ':1', ':2'].map((end) => runtimePath(`dpdk/rte/dpdk_telemetry.v2${end}`));
   expect(servers.map(({ path }) => path).sort()).toEqual(paths);
   expect(TelemetryClient.list()).toEqual(
@@ -77,7 +79,7 @@ test('the socket of a killed program is taken over', async () => {
 test('shared memory is served while the main thread is in a busy loop', async () => {
   const { url } = await startEnding('spin');
   const client = await connect();
-  for (const seen = new Set(); seen.size < 3; ) {
+  for (const seen = new Set(); seen.size < 3;) {
     seen.add((await client.query('/ethdev/stats', 0)).ipackets);
   }
   expect((await client.query('/metrics/values', 'of spin,global')).turns).toBeGreaterThan(0);

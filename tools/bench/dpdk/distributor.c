@@ -6,7 +6,7 @@
 
 #define FLOWS 256
 #define CIRCULATING 1024
-#define PACKETS (256 * 1024)
+#define PACKETS (1024 * 1024)
 #define WORKER_BURST 8
 
 static struct rte_distributor *distributor;

@@ -9,6 +9,7 @@
 static int keys[NAMES];
 static uint64_t last;
 
+/* Each update looks its memzone up by name. Here that is the only one, which is DPDK's best case. */
 static void setup(void)
 {
 	rte_metrics_init(rte_socket_id());

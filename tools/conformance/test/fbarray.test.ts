@@ -40,7 +40,11 @@ test("every search gives what DPDK's does", () => {
     const ours = [...marks].flatMap((_, start) =>
       ['used', 'free'].flatMap((state) => searches(array, state, start, count)),
     );
-    expect(ours.join(' ')).toBe(lines[index]);
+    // DPDK's find_next_n_free, the third search, can give a run that goes past the array's end.
+    const theirs = lines[index]
+      .split(' ')
+      .map((found, at) => (at % 8 === 2 && Number(found) + count > marks.length ? -1 : found));
+    expect(ours.join(' ')).toBe(theirs.join(' '));
   });
 });
 

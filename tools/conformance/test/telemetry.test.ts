@@ -79,7 +79,10 @@ describe('dpdk-telemetry.py', () => {
       ['/no"ne', '{"/no\\"ne": null}'],
       ['/mempool/list', expect.stringContaining('"telemetry"')],
       ['/ring/list', expect.stringContaining('"telemetry"')],
-      [`/ethdev/stats,${port.id}`, expect.stringContaining('"ipackets": 3, "opackets": 0, "ibytes": 180')],
+      [
+        `/ethdev/stats,${port.id}`,
+        expect.stringContaining('"ipackets": 3, "opackets": 0, "ibytes": 180'),
+      ],
       ['/metrics/values,app,global', expect.stringContaining('"flows": 18446744073709551615')],
       [`/metrics/values,app,${port.id}`, expect.stringContaining('"mean_bits_in": 1000,')],
     ]);
@@ -97,7 +100,8 @@ describe('dpdk-telemetry.py', () => {
 
 test('only the owner can connect', () => {
   chmodSync(folder.directory, 0o755);
-  const script = 'import socket as s, sys; s.socket(s.AF_UNIX, s.SOCK_SEQPACKET).connect(sys.argv[1])';
+  const script =
+    'import socket as s, sys; s.socket(s.AF_UNIX, s.SOCK_SEQPACKET).connect(sys.argv[1])';
   const connectAs = (user) =>
     run('setpriv', [`--reuid=${user}`, '/usr/bin/python3', '-c', script, server.path]);
   expect(connectAs(process.getuid()).status).toBe(0);
@@ -111,7 +115,13 @@ describe('beside dpdk-testpmd', () => {
   let client;
   beforeAll(async () => {
     const own = ['--interactive', '--total-num-mbufs', '2048'];
-    testpmd = await startDaemon('dpdk-testpmd', [...eal, '--file-prefix', filePrefix, '--', ...own]);
+    testpmd = await startDaemon('dpdk-testpmd', [
+      ...eal,
+      '--file-prefix',
+      filePrefix,
+      '--',
+      ...own,
+    ]);
     client = await eventually(() => TelemetryClient.connect({ filePrefix }));
     await eventually(async () => {
       expect(await client.query('/ethdev/link_status', 0)).toMatchObject({ status: 'UP' });
@@ -129,7 +139,9 @@ describe('beside dpdk-testpmd', () => {
     expect(await client.query('/none')).toBeNull();
     const ask = (...args) => pkt(['telemetry', '-f', filePrefix, ...args], { env }).stdout;
     expect(ask('/ethdev/list')).toBe('{"/ethdev/list":[0]}\n');
-    expect(ask('-w', '--count', '1', '--interval', '1ms')).toMatch(/^Port 0 net_null0\n +rx packets/);
+    expect(ask('-w', '--count', '1', '--interval', '1ms')).toMatch(
+      /^Port 0 net_null0\n +rx packets/,
+    );
   });
 
   test('our keys are its keys, with values of the same types', async () => {
@@ -205,7 +217,9 @@ describe('Prometheus', () => {
       return data.result.map(({ metric, value }) => ({ ...metric, value: Number(value[1]) }));
     };
     await eventually(async () => expect(await query('up')).toMatchObject([{ value: 1 }]));
-    expect(await query(`pkt_port_rx_bytes_total{port="${port.id}"}`)).toMatchObject([{ name: PORT_NAME, value: 180 }]);
+    expect(await query(`pkt_port_rx_bytes_total{port="${port.id}"}`)).toMatchObject([
+      { name: PORT_NAME, value: 180 },
+    ]);
     expect(await query('pkt_mean_in_bytes_per_second')).toMatchObject([{ value: 125 }]);
     expect(await query('pkt_flows_total')).toMatchObject([{ table: 'app', value: 2 ** 64 }]);
   });

@@ -7,9 +7,11 @@ const TOKEN = /"(?:[^"\\]|\\.)*"\s*:?|\[[-\d,\s]*\]|\{\s*\}|[^\s"[\]{},]+|\S/g;
 
 /** Takes `ethdev/stats 0` for `/ethdev/stats,0` too. */
 export function requestOf(typed: string): string {
-  return typed.trim().replace(/^\/?([^\s,]*)(\s*,\s*|\s+)?/, (_, command: string, gap?: string) =>
-    gap === undefined ? `/${command}` : `/${command},`,
-  );
+  return typed
+    .trim()
+    .replace(/^\/?([^\s,]*)(\s*,\s*|\s+)?/, (_, command: string, gap?: string) =>
+      gap === undefined ? `/${command}` : `/${command},`,
+    );
 }
 
 export function commandOf(request: string): string {

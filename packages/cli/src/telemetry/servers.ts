@@ -1,5 +1,9 @@
 // Finding the programs that serve telemetry.
-import { type TelemetryAddress, TelemetryClient, type TelemetryClientOptions } from '@pkt/telemetry';
+import {
+  type TelemetryAddress,
+  TelemetryClient,
+  type TelemetryClientOptions,
+} from '@pkt/telemetry';
 import { escape, print, printJson, table } from '../terminal.js';
 
 interface Server extends TelemetryAddress {

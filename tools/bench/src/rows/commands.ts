@@ -63,11 +63,35 @@ function describeSample(): Trial {
   };
 }
 
+/** `expected` matches a line of the listing, which must have the capture's eight transfers. */
+function listFlows(command: string, args: string[], expected: RegExp): Trial {
+  return {
+    run() {
+      const measure = timed(command, args);
+      check((measure.printed.match(expected)?.length ?? 0) >= 8, 'flows are missing');
+      return measure;
+    },
+  };
+}
+
 export const rows: Row[] = [
   besideTcpdump('pkt-gso', 'gso', offloadedCapture, '500 MB of 64 KB frames'),
   besideTcpdump('pkt-gro', 'gro', bulkCapture, '500 MB of wire-sized frames'),
   besideTcpdump('pkt-gso-small', 'gso', smallPacketCapture, '5 million small packets'),
   besideTcpdump('pkt-gro-small', 'gro', smallPacketCapture, '5 million small packets'),
+  {
+    id: 'pkt-top',
+    work: 'pkt top on 500 MB of wire-sized frames, run',
+    target: 0.05,
+    warmUps: 1,
+    rounds: 5,
+    prepare: bulkCapture,
+    ours: async () => listFlows(process.execPath, [pktPath, 'top', await bulkCapture()], / tcp /g),
+    peers: {
+      tshark: async () =>
+        listFlows('tshark', ['-r', await bulkCapture(), '-q', '-z', 'conv,tcp'], / <-> /g),
+    },
+  },
   {
     id: 'pkt-info',
     work: 'pkt info on the sample, run',

@@ -1,44 +1,57 @@
+import { once } from 'node:events';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { Worker } from 'node:worker_threads';
 import { startWorkers } from '@pkt/distributor';
-import { Burst, Mempool } from '@pkt/mbuf';
+import { circulate, packetsOfFlows, PACKET_BYTES } from '../circulate.js';
 import { check, type Row, type Trial } from '../row.js';
 
 const FLOWS = 256;
-const PACKET_BYTES = 64;
 /** Every side has this many bursts under way at most. */
 const BURSTS = 32;
-const PACKETS = 256 * 1024;
+const PACKETS = 1024 * 1024;
 const PEER_PACKETS = 16 * 1024;
 const ECHO = new URL('../workers/echo.js', import.meta.url);
+const MESSAGE_ECHO = new URL('../workers/message-echo.js', import.meta.url);
+const WAKE_UPS = 9;
+/** Long enough for every thread to have gone to sleep. */
+const IDLE_MS = 5;
 
-async function distribute(): Promise<Trial> {
-  const pool = new Mempool({ count: 8191 });
-  const all = new Burst(BURSTS * 32);
-  const burst = new Burst(32);
-  while (all.room > 0) {
-    const packet = pool.allocate(PACKET_BYTES);
-    check(packet !== undefined, 'the pool is empty');
-    packet.hash = all.length % FLOWS;
-    all.push(packet);
+function echo(workers: number, inFlight: number, flows: number): Promise<Trial> {
+  return circulate({ module: ECHO, workers }, packetsOfFlows(inFlight, flows), PACKETS);
+}
+
+/** The median time of a trip that starts when all is idle. */
+async function timeWakeUps(trip: () => Promise<void>): Promise<{ nsPerItem: number }> {
+  const times: number[] = [];
+  while (times.length < WAKE_UPS) {
+    await sleep(IDLE_MS);
+    const start = performance.now();
+    await trip();
+    times.push((performance.now() - start) * 1e6);
   }
-  const group = await startWorkers({ module: ECHO, workers: 1, capacity: all.capacity });
-  const { distributor } = group;
-  return {
-    async run() {
-      const first = all.at(0);
-      let sent = 0;
-      while (all.moveTo(burst) > 0) sent += distributor.process(burst);
-      while (sent < PACKETS) {
-        if (distributor.collect(burst) === 0) await distributor.wait();
-        else sent += distributor.process(burst);
-      }
-      await distributor.flush();
-      distributor.collect(all);
-      check(sent === PACKETS && all.room === 0 && all.at(0) === first, 'packets were lost');
-      return PACKETS;
-    },
-    close: () => group.close(),
-  };
+  return { nsPerItem: times.sort((a, b) => a - b)[WAKE_UPS >> 1] };
+}
+
+async function wakeUp(): Promise<Trial> {
+  const burst = packetsOfFlows(1, 1);
+  const group = await startWorkers({ module: ECHO, workers: 2 });
+  async function trip(): Promise<void> {
+    group.distributor.process(burst);
+    await group.distributor.wait();
+    check(group.distributor.collect(burst) === 1, 'the packet was lost');
+  }
+  return { run: () => timeWakeUps(trip), close: () => group.close() };
+}
+
+function wakeUpWithPostMessage(): Trial {
+  const worker = new Worker(MESSAGE_ECHO);
+  async function trip(): Promise<void> {
+    const buffer = new ArrayBuffer(PACKET_BYTES);
+    worker.postMessage(buffer, [buffer]);
+    const [reply] = (await once(worker, 'message')) as [ArrayBuffer];
+    check(reply.byteLength === PACKET_BYTES, 'the packet was lost');
+  }
+  return { run: () => timeWakeUps(trip), close: async () => void (await worker.terminate()) };
 }
 
 /** The peers' best case: a burst is one buffer, which is transferred and not copied. */
@@ -54,7 +67,7 @@ async function withPiscina(): Promise<Trial> {
     maxThreads: 1,
     concurrentTasksPerWorker: BURSTS,
   });
-  async function circulate(buffer: ArrayBuffer): Promise<void> {
+  async function bounce(buffer: ArrayBuffer): Promise<void> {
     for (let trip = 0; trip < PEER_PACKETS / 32 / BURSTS; trip++) {
       buffer = await pool.run(buffer, { transferList: [buffer] });
       check(buffer.byteLength === 32 * PACKET_BYTES, 'packets were lost');
@@ -62,7 +75,7 @@ async function withPiscina(): Promise<Trial> {
   }
   return {
     async run() {
-      await Promise.all(peerBursts().map(circulate));
+      await Promise.all(peerBursts().map(bounce));
       return PEER_PACKETS;
     },
     close: () => pool.destroy(),
@@ -70,7 +83,7 @@ async function withPiscina(): Promise<Trial> {
 }
 
 function withPostMessage(): Trial {
-  const worker = new Worker(new URL('../workers/message-echo.js', import.meta.url));
+  const worker = new Worker(MESSAGE_ECHO);
   const send = (buffer: ArrayBuffer): void => worker.postMessage(buffer, [buffer]);
   return {
     run: () =>
@@ -93,7 +106,26 @@ export const rows: Row[] = [
     work: 'one worker, 256 flows, there and back, packet',
     dpdk: 'distributor',
     target: 1,
-    ours: distribute,
+    ours: () => echo(1, BURSTS * 32, FLOWS),
     peers: { piscina: withPiscina, postMessage: withPostMessage },
+  },
+  {
+    id: 'distributor-flows',
+    work: 'ten times the flows and packets in flight, packet',
+    target: 1.5,
+    ours: () => echo(1, 10 * BURSTS * 32, 10 * FLOWS),
+    peers: { '256 flows': () => echo(1, BURSTS * 32, FLOWS) },
+  },
+  {
+    id: 'distributor-8',
+    work: '8 workers with 1024 packets in flight for each, however few the cores, packet',
+    ours: () => echo(8, 8192, 8192),
+    peers: { '2 workers': () => echo(2, 2048, 2048), '1 worker': () => echo(1, 1024, 1024) },
+  },
+  {
+    id: 'distributor-wake',
+    work: 'one packet to one of two idle workers and back, trip',
+    ours: wakeUp,
+    peers: { postMessage: wakeUpWithPostMessage },
   },
 ];

@@ -169,6 +169,32 @@ function countMinSketch(): Trial {
   };
 }
 
+/** Adds and then looks up keys, in tables that end nine tenths full and fit the processor's cache. */
+function fillAndFind(capacity: number, keys: Uint8Array): Trial {
+  const summary = new HashSummary({ keyLength: KEY_LENGTH, capacity });
+  const count = Math.floor(capacity * 0.9);
+  const packed = keys.subarray(0, count * KEY_LENGTH);
+  const sets = new Uint16Array(count);
+  const rounds = 2 ** 19 / capacity;
+  return {
+    run() {
+      for (let round = 0; round < rounds; round++) {
+        summary.reset();
+        check(summary.addBulk(packed, 1) === count, 'a key was refused');
+        check(summary.lookupBulk(packed, sets) === count, 'a key was not found');
+      }
+      return rounds * count;
+    },
+  };
+}
+
+/** Keys that differ only in their last two bytes, as flows may in a port. */
+function portKeys(): Buffer {
+  const keys = Buffer.alloc(2 ** 16 * KEY_LENGTH, 7);
+  for (let port = 0; port < 2 ** 16; port++) keys.writeUInt16BE(port, (port + 1) * KEY_LENGTH - 2);
+  return keys;
+}
+
 const TABLE_WORK = '1M 16-byte keys in 2M entries';
 const BLOOM_WORK = '1M keys, 16 sets, 1% false positives';
 
@@ -210,5 +236,19 @@ export const rows: Row[] = [
     target: 1,
     ours: sketch,
     peers: { 'bloom-filters': countMinSketch },
+  },
+  {
+    id: 'member-growth',
+    work: 'add to and look up in 64k entries, key',
+    target: 1.5,
+    ours: () => fillAndFind(2 ** 16, makeKeys()),
+    peers: { '4k entries': () => fillAndFind(2 ** 12, makeKeys()) },
+  },
+  {
+    id: 'member-one-field',
+    work: 'add and look up keys that differ in the port only, key',
+    target: 1.5,
+    ours: () => fillAndFind(2 ** 16, portKeys()),
+    peers: { 'random keys': () => fillAndFind(2 ** 16, makeKeys()) },
   },
 ];

@@ -12,7 +12,8 @@ function updateOurs(): Trial {
   return {
     run() {
       const start = last;
-      for (let step = 1; step <= UPDATES; step++) metrics.update(keys[step & 7], start + step, PORT);
+      for (let step = 1; step <= UPDATES; step++)
+        metrics.update(keys[step & 7], start + step, PORT);
       last += UPDATES;
       check(metrics.get(keys[UPDATES & 7], PORT) === BigInt(last), 'the value is not the last');
       return UPDATES;

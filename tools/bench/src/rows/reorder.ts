@@ -50,6 +50,29 @@ function insertAndDrain(): Trial {
   };
 }
 
+/** Every packet of a full window waits for the first, which comes last. */
+function holdWindow(window: number): Trial {
+  const packets = new Burst(window);
+  const late = new Burst(1);
+  check(new Mempool({ count: window }).allocateBulk(packets), 'the pool is empty');
+  const buffer = new ReorderBuffer({ window });
+  const passes = Math.ceil(2e6 / window);
+  return {
+    run() {
+      const first = packets.at(0);
+      for (let pass = 0; pass < passes; pass++) {
+        buffer.stamp(packets);
+        packets.moveTo(late);
+        buffer.insertBurst(packets);
+        check(buffer.drain(packets) === 0, 'a gap was passed');
+        buffer.insertBurst(late);
+        check(buffer.drain(packets) === window && packets.at(0) === first, 'packets were lost');
+      }
+      return passes * window;
+    },
+  };
+}
+
 export const rows: Row[] = [
   {
     id: 'reorder',
@@ -57,5 +80,12 @@ export const rows: Row[] = [
     dpdk: 'reorder',
     target: 1,
     ours: insertAndDrain,
+  },
+  {
+    id: 'reorder-window',
+    work: 'a full window of 10240 behind one gap, packet',
+    target: 1.5,
+    ours: () => holdWindow(10240),
+    peers: { 'window 1024': () => holdWindow(1024) },
   },
 ];

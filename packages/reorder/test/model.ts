@@ -1,0 +1,117 @@
+// The rules of the README, on a Map and numbers that never wrap.
+const DROPPED = Symbol('dropped');
+
+export class Model {
+  held = new Map();
+  missedAt = new Map();
+  gaps = [];
+  strays = [];
+  stats = Object.fromEntries(
+    'stored drained late duplicate tooEarly dropped gaps missing resyncs discarded'
+      .split(' ')
+      .map((name) => [name, 0]),
+  );
+
+  constructor({ window, start, timeout = Infinity, resyncAfter = Infinity, duplicates }) {
+    Object.assign(this, { window, timeout, resyncAfter, keep: duplicates === 'keep' });
+    this.startAt(start);
+  }
+
+  get length() {
+    return [...this.held.values()].filter((each) => each !== DROPPED).flat().length;
+  }
+
+  get deadline() {
+    if (this.next === this.end) return Infinity;
+    if (this.held.has(this.next) || this.next < this.floor) return -Infinity;
+    return this.missedAt.get(this.next) + this.timeout;
+  }
+
+  startAt(number) {
+    this.next = this.floor = this.end = number;
+    this.strays = [];
+  }
+
+  insert(number, value, now) {
+    const result = this.place(number, [value], now);
+    if (result !== 'drain-first') this.stats[result === 'too-early' ? 'tooEarly' : result]++;
+    return result;
+  }
+
+  markDropped(number, now) {
+    return this.place(number, DROPPED, now);
+  }
+
+  place(number, item, now) {
+    if (this.next === undefined) this.startAt(number);
+    const reach = 2 * this.window;
+    if (number >= this.floor + reach || number <= this.next - reach) {
+      if (!(Math.abs(number - this.strays.at(-1)) <= this.window)) this.strays = [];
+      if (this.strays.at(-1) !== number) this.strays.push(number);
+      if (this.strays.length < this.resyncAfter) return number < this.next ? 'late' : 'too-early';
+      this.floor = this.end;
+      if (this.next < this.end) return 'drain-first';
+      this.startAt(number);
+      this.stats.resyncs++;
+    }
+    this.strays = [];
+    if (number < this.next) return 'late';
+    if (number >= this.next + reach) return 'drain-first';
+    const before = this.held.get(number);
+    if (before === item) return 'duplicate';
+    if (Array.isArray(before)) {
+      if (!this.keep || item === DROPPED) return 'duplicate';
+      item = [...before, ...item];
+    }
+    this.held.set(number, item);
+    for (; this.end <= number; this.end++) this.missedAt.set(this.end, now);
+    this.floor = Math.max(this.floor, number + 1 - this.window);
+    return 'stored';
+  }
+
+  drain(now, room = Infinity, stop = Infinity) {
+    const values = [];
+    for (let gap; this.next < Math.min(this.end, stop); this.next++) {
+      const item = this.held.get(this.next);
+      if (item === undefined) {
+        if (now < this.deadline) break;
+        if (gap === undefined) this.stats.gaps = this.gaps.push((gap = [this.next, 0]));
+        gap[1]++;
+        this.stats.missing++;
+        continue;
+      }
+      gap = undefined;
+      if (item === DROPPED) {
+        this.stats.dropped++;
+      } else {
+        values.push(...item.splice(0, room - values.length));
+        if (item.length > 0) break;
+      }
+      this.held.delete(this.next);
+    }
+    if (this.next !== undefined) this.floor = Math.max(this.floor, this.next);
+    this.stats.drained += values.length;
+    return values;
+  }
+
+  flush(room) {
+    this.floor = this.end;
+    return this.drain(-Infinity, room);
+  }
+
+  drainUpTo(number, room) {
+    const stop = Math.min(number, this.next + 2 * this.window);
+    if (!(stop > this.next)) return [];
+    this.end = Math.max(this.end, stop);
+    this.floor = Math.max(this.floor, stop);
+    return this.drain(-Infinity, room, stop);
+  }
+
+  reset() {
+    const { length } = this;
+    this.stats.discarded += length;
+    this.held.clear();
+    this.startAt(undefined);
+    return length;
+  }
+}

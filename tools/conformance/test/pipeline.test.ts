@@ -1,0 +1,135 @@
+import { execFile } from 'node:child_process';
+import { readdirSync } from 'node:fs';
+import { basename, join } from 'node:path';
+import { promisify } from 'node:util';
+import { afterAll, beforeAll, describe, expect, test } from '@jest/globals';
+import { pktPath, root, scratch } from '@pkt/testing/process';
+import { record } from '@pkt/testing/record';
+
+const CAPTURES = join(root, '../shared/captures');
+const RECORDINGS = {
+  'ipv6.pcap': { network: 'ipv6' },
+  'ipv6-offloaded.pcap': { network: 'ipv6', offloads: true },
+  'vxlan.pcap': { network: 'both', vxlan: 'ipv4' },
+  'vxlan-offloaded.pcap': { network: 'both', vxlan: 'ipv6', offloads: true },
+};
+const SETTINGS = [
+  'frame.generate_md5_hash:TRUE',
+  'tcp.desegment_tcp_streams:FALSE',
+  ...['ip', 'tcp', 'udp'].map((protocol) => `${protocol}.check_checksum:TRUE`),
+];
+const FRAME = ['time_epoch', 'len', 'cap_len', 'md5_hash', 'encap_type', 'comment'];
+const FLOW = ['vlan.id', 'ip.src', 'ip.dst', 'ipv6.src', 'ipv6.dst', 'tcp.srcport', 'tcp.dstport'];
+const CHECKSUMS = ['ip', 'tcp', 'udp'].map((protocol) => `${protocol}.checksum.status`);
+const FIELDS = [
+  ...FRAME.map((field) => `frame.${field}`),
+  ...[...FLOW, ...CHECKSUMS, 'frame.protocols', 'ip.len', 'ipv6.plen'],
+  ...['tcp.seq_raw', 'tcp.payload', 'udp.payload'],
+];
+const [BAD, GOOD, ILLEGAL] = ['0', '1', '4'];
+
+const work = scratch();
+const run = async (command, args) =>
+  (await promisify(execFile)(command, args, { maxBuffer: 1 << 28 })).stdout;
+const pkt = async (...args) => JSON.parse(await run(process.execPath, [pktPath, ...args, '--json']));
+
+/** Each packet's fields. tshark shows pcapng's custom blocks as frames without a link type. */
+async function tshark(path) {
+  const options = [...SETTINGS.flatMap((each) => ['-o', each]), ...FIELDS.flatMap((f) => ['-e', f])];
+  const lines = await run('tshark', ['-n', '-r', path, '-T', 'fields', ...options]);
+  const rows = lines.split('\n').map((line) => line.split('\t'));
+  const frames = rows.map((row) => Object.fromEntries(FIELDS.map((name, i) => [name, row[i]])));
+  return frames.filter((frame) => frame['frame.encap_type']);
+}
+
+/** For each flow, a count and a sum over its bytes that depends on each one's sequence number. */
+function tcpBytes(frames) {
+  const flows = {};
+  for (const frame of frames.filter((each) => each['tcp.payload'])) {
+    const flow = (flows[FLOW.map((field) => frame[field]).join(' ')] ??= { bytes: 0, sum: 0 });
+    let sequence = Number(frame['tcp.seq_raw']);
+    for (const byte of Buffer.from(frame['tcp.payload'], 'hex')) {
+      const mixed = Math.imul(Math.imul(sequence++, 0x9e3779b1) ^ byte, 0x85ebca6b);
+      flow.sum = (flow.sum + (mixed ^ (mixed >>> 15))) | 0;
+      flow.bytes++;
+    }
+  }
+  return flows;
+}
+
+/** tshark reassembles fragments itself. A tunnel's datagrams change with the TCP in them. */
+function datagrams(frames) {
+  const whole = frames.filter((frame) => frame['udp.payload'] && !frame['tcp.srcport']);
+  return whole.map((frame) => frame['udp.payload']).sort();
+}
+
+function outermostLength(frame) {
+  const version = /:(ip|ipv6)(:|$)/.exec(frame['frame.protocols'])?.[1];
+  const length = parseInt(version === 'ip' ? frame['ip.len'] : frame['ipv6.plen']);
+  if (version === undefined) return 0;
+  return length === 0 ? Number(frame['frame.len']) : length + (version === 'ip' ? 0 : 40);
+}
+
+const shared = readdirSync(CAPTURES).filter((name) => /\.pcap(ng|\.gz)?$/.test(name));
+const inputs = [
+  ...shared.map((name) => [name, join(CAPTURES, name)]),
+  ...Object.keys(RECORDINGS).map((name) => [name, work.path(name)]),
+];
+const rewritten = { gro: 0, gso: 0, run: 0 };
+
+beforeAll(() =>
+  Promise.all(
+    Object.entries(RECORDINGS).map(([name, options]) =>
+      record(work.path(name), { bytes: 1.5e6, flows: 2, ...options }),
+    ),
+  ),
+);
+afterAll(() => work.remove());
+
+describe.each(inputs)('%s', (name, path) => {
+  const out = (label) => work.path(`${label}-${basename(name, '.gz')}`);
+  let original;
+  beforeAll(async () => {
+    original = await tshark(path);
+    expect(original.length).toBeGreaterThan(0);
+  });
+
+  test('comes through two workers with the same packets, times and order', async () => {
+    await pkt('run', path, out('copy'), '--workers', '2');
+    const identity = (frames) => frames.map((frame) => FRAME.map((f) => frame[`frame.${f}`]));
+    expect(identity(await tshark(out('copy')))).toEqual(identity(original));
+  });
+
+  test.each([
+    ['gro', []],
+    ['gso', []],
+    ['run', ['--gro', '--workers', '2', '--mtu', '1500']],
+  ])('keeps its payload through pkt %s %j, with right checksums', async (command, flags) => {
+    const { stages, output } = await pkt(command, path, out(command), ...flags);
+    const frames = await tshark(out(command));
+    expect(frames).toHaveLength(output.packets);
+    expect(tcpBytes(frames)).toEqual(tcpBytes(original));
+    expect(datagrams(frames)).toEqual(datagrams(original));
+
+    const known = new Set(original.map((frame) => frame['frame.md5_hash']));
+    const ours = frames.filter((frame) => !known.has(frame['frame.md5_hash']));
+    for (const frame of ours) {
+      const statuses = CHECKSUMS.flatMap((field) => frame[field].split(','));
+      expect(statuses.filter((status) => status === BAD || status === ILLEGAL)).toEqual([]);
+      if (frame['tcp.srcport']) expect(frame['tcp.checksum.status']).toBe(GOOD);
+    }
+    rewritten[command] += ours.length;
+    if (stages.gro && name in RECORDINGS && !RECORDINGS[name].offloads) {
+      expect(stages.gro.absorbed).toBeGreaterThan(500);
+    }
+    if (command === 'gro') return expect(ours).toHaveLength(stages.gro.merged);
+    const refused = Object.values(stages.gso.refused).reduce((sum, count) => sum + count);
+    expect(frames.filter((frame) => outermostLength(frame) > 1500)).toHaveLength(refused);
+    if (name in RECORDINGS || /^(gso|bigtcp|tso)/.test(name)) expect(refused).toBe(0);
+  });
+});
+
+test('the captures are all there, and gave each command work', () => {
+  expect(shared.length).toBeGreaterThanOrEqual(32);
+  expect(Math.min(...Object.values(rewritten))).toBeGreaterThan(100);
+});
