@@ -44,7 +44,7 @@ function dependencyRule([name, others]) {
 }
 
 export default defineConfig(
-  globalIgnores(['**/dist/', '**/kernel.generated.ts', '**/.turbo/']),
+  globalIgnores(['**/dist/', '**/kernel.generated.ts', '**/.turbo/', 'standalone/']),
   js.configs.recommended,
   tseslint.configs.recommended,
   { languageOptions: { globals: globals.node } },

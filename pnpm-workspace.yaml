@@ -8,3 +8,11 @@ ignoredBuiltDependencies:
   - esbuild
   - koffi
   - unrs-resolver
+
+# Every package builds and tests with these. They can't stand in the root's package.json, because npm
+# reads that when it installs this repository from git, and it doesn't know "workspace:".
+packageExtensions:
+  pkt:
+    dependencies:
+      '@pkt/build': workspace:*
+      '@pkt/testing': workspace:*

@@ -9,8 +9,7 @@ import { closeFlowsOf, pass } from './hold';
 import { admitSegment } from './runs';
 import { screenPacket } from './screen';
 import { isFragment, isTunnel, PLAIN_IPV4, PLAIN_IPV6 } from './shape';
-import { get, refuse} from './state';
-
+import { get, refuse } from './state';
 
 function reject(table: i32, packet: i32, reason: Reason, output: i32): void {
   refuse(table, reason);
@@ -19,7 +18,14 @@ function reject(table: i32, packet: i32, reason: Reason, output: i32): void {
 }
 
 /** @inline */
-function admitAs(table: i32, packet: i32, type: i32, network: i32, l3Length: i32, output: i32): void {
+function admitAs(
+  table: i32,
+  packet: i32,
+  type: i32,
+  network: i32,
+  l3Length: i32,
+  output: i32,
+): void {
   const transport = network + l3Length;
   const payload = isFragment(type) ? transport : transport + load<u16>(packet + Meta.L4Length);
   const reason = screenPacket(table, packet, type, network, transport, payload);

@@ -56,7 +56,14 @@ function hashLink(table: i32, headers: i32, length: i32): u64 {
 }
 
 /** @inline */
-export function hashKey(table: i32, packet: i32, headers: i32, type: i32, network: i32, id: i32): i32 {
+export function hashKey(
+  table: i32,
+  packet: i32,
+  headers: i32,
+  type: i32,
+  network: i32,
+  id: i32,
+): i32 {
   const link = linkLengthOf(packet, type, network);
   let sum =
     term(table, ((<u64>id) << 32) | load<u32>(packet + Meta.Port), Seed.Id) +
@@ -115,7 +122,14 @@ export function bucketOf(table: i32, hash: i32): i32 {
 }
 
 /** The flow of a packet whose headers are at an address, or 0. @inline */
-export function findFlow(table: i32, packet: i32, headers: i32, type: i32, network: i32, id: i32): i32 {
+export function findFlow(
+  table: i32,
+  packet: i32,
+  headers: i32,
+  type: i32,
+  network: i32,
+  id: i32,
+): i32 {
   let flow = get(table, Table.Latest);
   if (matches(flow, packet, headers, type, network, id)) return flow;
   const hash = hashKey(table, packet, headers, type, network, id);
@@ -142,7 +156,15 @@ function countOtherPath(table: i32, flow: i32, packet: i32, type: i32, network: 
 }
 
 /** Makes a flow, with no items yet, for a key that has none. @inline */
-export function newFlow(table: i32, packet: i32, headers: i32, type: i32, network: i32, id: i32, hash: i32): i32 {
+export function newFlow(
+  table: i32,
+  packet: i32,
+  headers: i32,
+  type: i32,
+  network: i32,
+  id: i32,
+  hash: i32,
+): i32 {
   const latest = get(table, Table.Latest);
   if (hasSameEnds(latest, headers, type, network, id))
     countOtherPath(table, latest, packet, type, network);

@@ -23,7 +23,7 @@ import { chainPayload, makeHead } from './pieces';
 import { mustVerify, verifyAll } from './screen';
 import { sealIp, sealTunnel } from './seal';
 import { isIpv6, isTunnel, lengthFieldAt, linkLengthOf, maxSizeOf, uncounted } from './shape';
-import { add, count, forget, get, refuse, set, settle} from './state';
+import { add, count, forget, get, refuse, set, settle } from './state';
 import { sumPseudo } from './sums';
 
 /** @inline */
@@ -137,7 +137,8 @@ function assemble(table: i32, flow: i32, first: i32): void {
   sealDatagram(table, packet, get(first, Item.Network), get(first, Item.Transport));
   count(table, Table.Merged, 1);
   count(table, Table.Absorbed, get(flow, Flow.Count) - 1);
-  for (let item = get(oldest, Item.Later); item != 0; item = get(item, Item.Later)) forget(table, item);
+  for (let item = get(oldest, Item.Later); item != 0; item = get(item, Item.Later))
+    forget(table, item);
   deleteFlow(table, flow);
   closeFlowsOf(table, packet, false);
   set(oldest, Item.Packet, packet);
@@ -157,7 +158,8 @@ function complete(table: i32, flow: i32, type: i32): void {
 }
 
 /** Takes a fragment that has passed screenPacket. */
-export function admitFragment(table: i32, 
+export function admitFragment(
+  table: i32,
   packet: i32,
   type: i32,
   network: i32,

@@ -41,7 +41,8 @@ export function pass(table: i32, packet: i32, output: i32): void {
 }
 
 /** Makes a packet the newest item of a flow. @inline */
-export function hold(table: i32, 
+export function hold(
+  table: i32,
   flow: i32,
   packet: i32,
   type: i32,

@@ -176,7 +176,11 @@ export function flush(table: i32, output: i32, kinds: i32): i32 {
 
 /** Frees every packet that is held. The table is of no use afterwards. */
 export function freeAll(table: i32): void {
-  for (let queue = table + Table.Exit; queue < waitingQueue(table, Kind.Count); queue += Link.Size) {
+  for (
+    let queue = table + Table.Exit;
+    queue < waitingQueue(table, Kind.Count);
+    queue += Link.Size
+  ) {
     for (let item = get(queue, Link.Next); item != queue; item = get(item, Link.Next)) {
       freeSegments(get(item, Item.Packet));
     }

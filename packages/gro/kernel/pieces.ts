@@ -3,7 +3,7 @@ import { isShared, copyMetadata, lastSegmentOf, link, truncate } from '../../mbu
 import { allocate, freeSegments } from '../../mbuf/kernel/pool';
 import { Meta } from '../../mbuf/src/layout';
 import { Item, Table } from '../src/layout';
-import { add, get, set} from './state';
+import { add, get, set } from './state';
 
 /** Frees a packet's first segment, and returns the packet that the others make. */
 function dropFirstSegment(packet: i32): i32 {

@@ -5,14 +5,31 @@ import { isShared } from '../../mbuf/kernel/chain';
 import { Flag, Limit, Meta, State, Type } from '../../mbuf/src/layout';
 import { load16be, load32be, swap16 } from '../../net/kernel/bytes';
 import { fold, fold64, RIGHT_SUM, shifted, sumBytes } from '../../net/kernel/sum';
-import { Ethernet, EtherType, Ipv4, Ipv6, Link, Protocol, Tcp, TcpFlag } from '../../net/src/layout';
+import {
+  Ethernet,
+  EtherType,
+  Ipv4,
+  Ipv6,
+  Link,
+  Protocol,
+  Tcp,
+  TcpFlag,
+} from '../../net/src/layout';
 import { Flow, Item, Mark, Output, Reason, Sum, Table } from '../src/layout';
 import { sameBytes } from './compare';
 import { bucketOf, hashKey, newFlow } from './flows';
 import { closeFlow, closeItems, hold, pass } from './hold';
 import { addSum, idsOf, review, startRun } from './runs';
 import { isSigned, mustVerify } from './screen';
-import { isIpv6, isSelected, kindOf, lengthFieldAt, PLAIN_IPV4, PLAIN_IPV6, uncounted } from './shape';
+import {
+  isIpv6,
+  isSelected,
+  kindOf,
+  lengthFieldAt,
+  PLAIN_IPV4,
+  PLAIN_IPV6,
+  uncounted,
+} from './shape';
 import { add, count, get, refuse, set } from './state';
 import { sumWords } from './sums';
 
@@ -27,7 +44,10 @@ function changed(a: i32, b: i32, offset: i32): v128 {
 /** Whether two frames agree in all that a merge needs, but for the ports and TCP options. @inline */
 function sameHeaders(a: i32, b: i32, ipv6: bool, transport: i32): bool {
   // From the sequence number on. That, the checksum, PSH and FIN may differ.
-  const tcp = v128.and(changed(a, b, transport + Tcp.Sequence), i16x8(0, 0, -1, -1, <i16>~(ENDING << 8), -1, 0, -1));
+  const tcp = v128.and(
+    changed(a, b, transport + Tcp.Sequence),
+    i16x8(0, 0, -1, -1, <i16>~(ENDING << 8), -1, 0, -1),
+  );
   let bits = v128.or(changed(a, b, 0), tcp);
   if (ipv6) {
     const lengthAside = v128.and(changed(a, b, IP), i16x8(-1, -1, 0, -1, -1, -1, -1, -1));
@@ -69,10 +89,17 @@ function recordType(packet: i32, type: i32, transport: i32, payload: i32): void 
 }
 
 /** @inline */
-function admitAs(table: i32, packet: i32, frame: i32, type: i32, transport: i32, output: i32): bool {
+function admitAs(
+  table: i32,
+  packet: i32,
+  frame: i32,
+  type: i32,
+  transport: i32,
+  output: i32,
+): bool {
   const ipv6 = isIpv6(type);
   const size = get(packet, Meta.DataLength);
-  const payload = transport + ((<i32>load<u8>(frame + transport + Tcp.DataOffset) >> 4) << 2);
+  const payload = transport + (((<i32>load<u8>(frame + transport + Tcp.DataOffset)) >> 4) << 2);
   const length = size - payload;
   const odd =
     (size ^ get(packet, Meta.Length)) |
@@ -81,7 +108,8 @@ function admitAs(table: i32, packet: i32, frame: i32, type: i32, transport: i32,
     (get(packet, Meta.Flags) & (Flag.ChecksumBad | Flag.SegmentTcp | Flag.SegmentUdp));
   if (odd != 0) return false;
   if (length <= 0) return false;
-  if (load<u64>(packet + get(table, Table.ApartOffset)) & load<u64>(table + Table.ApartMask)) return false;
+  if (load<u64>(packet + get(table, Table.ApartOffset)) & load<u64>(table + Table.ApartMask))
+    return false;
 
   const ports = load<i32>(frame + transport);
   let flow = get(table, Table.Latest);
@@ -151,7 +179,11 @@ function admitAs(table: i32, packet: i32, frame: i32, type: i32, transport: i32,
       set(run, Item.Last, packet);
       set(run, Item.Length, before + length);
       set(run, Item.LastIds, ids);
-      set(run, Item.Marks, (flags & ENDING) | (length < get(run, Item.SegmentSize) ? <i32>Mark.Short : 0));
+      set(
+        run,
+        Item.Marks,
+        (flags & ENDING) | (length < get(run, Item.SegmentSize) ? <i32>Mark.Short : 0),
+      );
       add(run, Item.Count, 1);
       count(table, Table.Absorbed, 1);
       review(table, flow);
@@ -162,9 +194,12 @@ function admitAs(table: i32, packet: i32, frame: i32, type: i32, transport: i32,
     recordType(packet, type, transport, payload);
   } else {
     const unusual =
-      (<i32>load<u16>(packet + Meta.LinkType) ^ Link.Ethernet) |
-      (<i32>load<u8>(ipv6 ? frame + IP + Ipv6.NextHeader : frame + IP + Ipv4.Protocol) ^ Protocol.Tcp) |
-      (ipv6 ? 0 : load<u16>(frame + IP + Ipv4.Fragment) & swap16(Ipv4.MoreFragments | Ipv4.OffsetMask)) |
+      ((<i32>load<u16>(packet + Meta.LinkType)) ^ Link.Ethernet) |
+      ((<i32>load<u8>(ipv6 ? frame + IP + Ipv6.NextHeader : frame + IP + Ipv4.Protocol)) ^
+        Protocol.Tcp) |
+      (ipv6
+        ? 0
+        : load<u16>(frame + IP + Ipv4.Fragment) & swap16(Ipv4.MoreFragments | Ipv4.OffsetMask)) |
       ((flags & ~ENDING) ^ TcpFlag.Ack);
     if (unusual != 0) return false;
     if (payload < transport + Tcp.Size) return false;

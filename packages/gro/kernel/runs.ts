@@ -20,7 +20,7 @@ import {
   maxSizeOf,
   uncounted,
 } from './shape';
-import { add, cameBefore, count, forget, get, refuse, set} from './state';
+import { add, cameBefore, count, forget, get, refuse, set } from './state';
 
 /** The bits of IdSteps that are clear if each id stays or rises by one. */
 const BAD_STEPS = ~0x1_0001;
@@ -70,7 +70,8 @@ export function addSum(run: i32, packet: i32, length: i32, sum: i32): void {
 }
 
 /** Follows makeRoom. @inline */
-function append(table: i32, 
+function append(
+  table: i32,
   run: i32,
   packet: i32,
   size: i32,
@@ -153,12 +154,23 @@ function weave(table: i32, flow: i32, item: i32): void {
  * @inline */
 export function review(table: i32, flow: i32): void {
   if (get(table, Table.Ordered)) return;
-  if (get(flow, Flow.Count) == 1 && get(get(flow, Flow.Newest), Item.Marks) & Mark.Pushed) closeFlow(table, flow);
+  if (get(flow, Flow.Count) == 1 && get(get(flow, Flow.Newest), Item.Marks) & Mark.Pushed)
+    closeFlow(table, flow);
   else closeIfOverfull(table, flow);
 }
 
 /** Describes an item that holds one segment or datagram. @inline */
-export function startRun(table: i32, item: i32, type: i32, network: i32, start: i32, length: i32, ids: i32, marks: i32, sum: i32): void {
+export function startRun(
+  table: i32,
+  item: i32,
+  type: i32,
+  network: i32,
+  start: i32,
+  length: i32,
+  ids: i32,
+  marks: i32,
+  sum: i32,
+): void {
   const link = linkLengthOf(get(item, Item.Packet), type, network);
   const most = maxSizeOf(table, type) + link - get(item, Item.Payload);
   set(item, Item.Marks, marks);
@@ -172,7 +184,8 @@ export function startRun(table: i32, item: i32, type: i32, network: i32, start: 
 }
 
 /** Takes a TCP segment or a whole UDP datagram that has passed screenPacket. @inline */
-export function admitSegment(table: i32, 
+export function admitSegment(
+  table: i32,
   packet: i32,
   type: i32,
   network: i32,

@@ -29,7 +29,7 @@ import {
   lengthFieldAt,
   tunnelOf,
 } from './shape';
-import { get} from './state';
+import { get } from './state';
 import { sumPseudo, sumTransportHeader } from './sums';
 
 /** Two NOPs and the start of a timestamp option, as a plain load has them. */
@@ -63,7 +63,8 @@ function screenTunnel(packet: i32, type: i32, network: i32): Reason {
 }
 
 /** All but the transport header. A packet that passes has its headers in one piece. @inline */
-export function screenPacket(table: i32, 
+export function screenPacket(
+  table: i32,
   packet: i32,
   type: i32,
   network: i32,

@@ -24,7 +24,7 @@ import {
   tunnelOf,
   uncounted,
 } from './shape';
-import { count, get, set} from './state';
+import { count, get, set } from './state';
 import { sumPseudo, sumTransportHeader } from './sums';
 
 /** The checksum for data with this sum. UDP keeps 0 for "none" (RFC 768). @inline */
@@ -43,7 +43,13 @@ export function sealIp(table: i32, packet: i32, ip: i32, size: i32, ipv6: bool):
 }
 
 /** `innerSum` is the sum of all from `transport` on, once it is finished, or Sum.Unknown. */
-export function sealTunnel(table: i32, packet: i32, type: i32, transport: i32, innerSum: i32): void {
+export function sealTunnel(
+  table: i32,
+  packet: i32,
+  type: i32,
+  transport: i32,
+  innerSum: i32,
+): void {
   const link: i32 = load<u16>(packet + Meta.OuterL2Length);
   const tunnel = tunnelOf(packet);
   const header = get(packet, Meta.Data) + tunnel;

@@ -4,7 +4,7 @@ import { Meta, Type } from '../../mbuf/src/layout';
 import { load16be } from '../../net/kernel/bytes';
 import { Gre, Ipv4, Ipv6, Protocol, Udp } from '../../net/src/layout';
 import { Bound, Kind, Table } from '../src/layout';
-import { get} from './state';
+import { get } from './state';
 
 export const PLAIN_IPV4 = Type.Classified | Type.Ipv4 | Protocol.Tcp;
 export const PLAIN_IPV6 = Type.Classified | Type.Ipv6 | Protocol.Tcp;

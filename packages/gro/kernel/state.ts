@@ -105,7 +105,11 @@ export function settle(table: i32, item: i32): void {
 
 /** Sets up zeroed memory that has its options. */
 export function initialize(table: i32): void {
-  for (let queue = table + Table.Exit; queue < waitingQueue(table, Kind.Count); queue += Link.Size) {
+  for (
+    let queue = table + Table.Exit;
+    queue < waitingQueue(table, Kind.Count);
+    queue += Link.Size
+  ) {
     set(queue, Link.Next, queue);
     set(queue, Link.Previous, queue);
   }

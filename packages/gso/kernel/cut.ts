@@ -45,7 +45,7 @@ export function addSegments(context: i32, packet: i32, output: i32, most: i32): 
     const length = min(unit, total - offset);
     copyTemplate(context, segment, headerSize + copied);
     writeFields(segment, index, offset, length);
-    for (let left = length - copied, last = segment; left > 0; ) {
+    for (let left = length - copied, last = segment; left > 0;) {
       while (available <= 0) {
         owner = load<i32>(source, Meta.Owner);
         data = load<i32>(source, Meta.Data) + skip;

@@ -83,7 +83,8 @@ export function hashBatch(summary: i32, count: i32, length: i32): void {
   else if (words == 2) hashShortKeys(summary, count, length, 2);
   else if (words == 1) hashShortKeys(summary, count, length, 1);
   else {
-    for (let index = 0; index < count; index++) setHashAt(index, hashStaged(summary, index, length));
+    for (let index = 0; index < count; index++)
+      setHashAt(index, hashStaged(summary, index, length));
   }
 }
 

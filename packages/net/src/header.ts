@@ -1,11 +1,5 @@
 import { type Mbuf, PktError } from '@pkt/mbuf';
-import {
-  checkBoolean,
-  checkChoice,
-  checkInteger,
-  linearize,
-  liveHandle,
-} from '@pkt/mbuf/internal';
+import { checkBoolean, checkChoice, checkInteger, linearize, liveHandle } from '@pkt/mbuf/internal';
 import { kernel } from './kernel.js';
 import { type HeaderKind, Span } from './layout.js';
 

@@ -7,7 +7,8 @@ import { output, root, scratch } from '@pkt/testing/process';
 
 const FIONREAD = 0x541b;
 const SIOCGIFINDEX = 0x8933;
-const node = (script) => output(process.execPath, ['-e', script], { cwd: join(root, 'packages/sys') });
+const node = (script) =>
+  output(process.execPath, ['-e', script], { cwd: join(root, 'packages/sys') });
 
 test('vectors scatter and gather', () => {
   using directory = scratch();
@@ -16,7 +17,12 @@ test('vectors scatter and gather', () => {
   const bytes = Buffer.from(buffer);
   bytes.write('0123456789abcdef');
   const vector = new IoVector({ buffer, capacity: 3 });
-  expect([vector.push(10, 6), vector.push(16, 0), vector.push(1, 2), vector.push(0, 1)]).toEqual([true, true, true, false]);
+  expect([vector.push(10, 6), vector.push(16, 0), vector.push(1, 2), vector.push(0, 1)]).toEqual([
+    true,
+    true,
+    true,
+    false,
+  ]);
   using written = Descriptor.open(path, constants.O_WRONLY | constants.O_CREAT);
   expect([written.write(vector), readFileSync(path, 'utf8')]).toEqual([8, 'abcdef12']);
   expect(written.read(vector)).toBe('EBADF');
@@ -31,18 +37,31 @@ test('vectors scatter and gather', () => {
 
 test('a vector never points outside its buffer', () => {
   const vector = new IoVector({ buffer: new SharedArrayBuffer(16) });
-  for (const [offset, length] of [[16, 1], [0, 17], [-1, 1], [1, -1], [0.5, 1], [NaN, 1], [2 ** 32, 0]]) {
+  for (const [offset, length] of [
+    [16, 1],
+    [0, 17],
+    [-1, 1],
+    [1, -1],
+    [0.5, 1],
+    [NaN, 1],
+    [2 ** 32, 0],
+  ]) {
     expect(codeOf(() => vector.push(offset, length))).toBe('ERANGE');
   }
   expect([vector.length, codeOf(() => vector.set(0, 0, 1))]).toEqual([0, 'ERANGE']);
-  for (const options of [{ buffer: new ArrayBuffer(8) }, { buffer: vector.buffer, capacity: 1025 }]) {
+  for (const options of [
+    { buffer: new ArrayBuffer(8) },
+    { buffer: vector.buffer, capacity: 1025 },
+  ]) {
     expect(codeOf(() => new IoVector(options))).toBe('EINVAL');
   }
 });
 
 test('failures have the name of their errno, and say what was tried', () => {
   using directory = scratch();
-  expect(() => Descriptor.open(directory.path('none'))).toThrow(/cannot open ".*none": no such file/);
+  expect(() => Descriptor.open(directory.path('none'))).toThrow(
+    /cannot open ".*none": no such file/,
+  );
   expect(codeOf(() => Descriptor.open(directory.directory))).toBe('EISDIR');
   for (const path of ['a\0b', 5]) expect(codeOf(() => Descriptor.open(path))).toBe('EINVAL');
   const empty = Descriptor.open('/dev/null');

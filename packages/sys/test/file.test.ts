@@ -62,13 +62,18 @@ test('a range lock covers its bytes and no others, past 4 GiB too', () => {
 });
 
 test('locks end with a process that is killed', async () => {
-  const child = start('sys.tryLockFile(file); sys.tryLockRange(file, 0, 1); console.log(); process.stdin.resume()');
+  const child = start(
+    'sys.tryLockFile(file); sys.tryLockRange(file, 0, 1); console.log(); process.stdin.resume()',
+  );
   await once(child.stdout, 'data');
   const attempts = () => [tryLockFile(one), tryLockRange(one, 0, 1)];
   const before = attempts();
   child.kill('SIGKILL');
   await once(child, 'exit');
-  expect([before, attempts()]).toEqual([[false, false], [true, true]]);
+  expect([before, attempts()]).toEqual([
+    [false, false],
+    [true, true],
+  ]);
 });
 
 test('reserving gives a file real blocks, and keeps its bytes', () => {
@@ -103,7 +108,8 @@ test('a view that outlives its mapping is harmless', () => {
 });
 
 test('what would fault later is refused now', () => {
-  for (const length of [0, 9]) expect(codeOf(() => new Mapping({ file: one, length }))).toBe('EINVAL');
+  for (const length of [0, 9])
+    expect(codeOf(() => new Mapping({ file: one, length }))).toBe('EINVAL');
   using readOnly = Descriptor.open(path, constants.O_RDONLY);
   expect(codeOf(() => new Mapping({ file: readOnly }))).toBe('EACCES');
 });

@@ -27,16 +27,24 @@ afterEach(() => {
 test('messages stay apart, and one that is cut shows its length', () => {
   const into = Buffer.alloc(4);
   expect([listener.accept(), server.receive(into)]).toEqual([undefined, undefined]);
-  for (const text of ['ab', 'too long', 'c']) expect(client.send(Buffer.from(text))).toBe(text.length);
+  for (const text of ['ab', 'too long', 'c'])
+    expect(client.send(Buffer.from(text))).toBe(text.length);
   const next = () => [server.receive(into.fill('.')), into.toString()];
-  expect([next(), next(), next()]).toEqual([[2, 'ab..'], [8, 'too '], [1, 'c...']]);
+  expect([next(), next(), next()]).toEqual([
+    [2, 'ab..'],
+    [8, 'too '],
+    [1, 'c...'],
+  ]);
   client.close();
   expect([server.receive(into), codeOf(() => server.send(into))]).toEqual([0, 'EPIPE']);
 });
 
 test('a full socket does not block, and is writable once it is read', async () => {
   client.sendBufferSize = 8192;
-  expect([client.sendBufferSize, codeOf(() => client.send(new Uint8Array(20000)))]).toEqual([16384, 'EMSGSIZE']);
+  expect([client.sendBufferSize, codeOf(() => client.send(new Uint8Array(20000)))]).toEqual([
+    16384,
+    'EMSGSIZE',
+  ]);
   while (client.send(byte) !== undefined);
   expect(await poll([writing(client)], { timeout: 2e6 })).toEqual([]);
   const waiting = poll([writing(client)]);
@@ -97,7 +105,12 @@ describe.each([poll, pollSync])('%p', (wait) => {
     server.close();
     const attempt = async (...args) => wait(...args);
     await expect(attempt([reading(server)])).rejects.toMatchObject({ code: 'EBADF' });
-    for (const args of [[[reading(1)]], [[{ descriptor: client }]], [client], [[], { timeout: -1 }]]) {
+    for (const args of [
+      [[reading(1)]],
+      [[{ descriptor: client }]],
+      [client],
+      [[], { timeout: -1 }],
+    ]) {
       await expect(attempt(...args)).rejects.toMatchObject({ code: 'EINVAL' });
     }
   });

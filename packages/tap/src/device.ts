@@ -83,12 +83,19 @@ function explained<T>(action: string, reasons: Record<string, string>, step: () 
 export function checkDeviceName(name: string): string {
   const plain = typeof name === 'string' && /^(?!\.\.?$)[^\s/:%\p{Cc}]+(%d)?$/u.test(name);
   if (plain && Buffer.byteLength(name) < Ifreq.Value) return name;
-  throw invalid('name', 'text of 1 to 15 bytes with no space, "/" or ":", and no "%" but a final "%d"', name);
+  throw invalid(
+    'name',
+    'text of 1 to 15 bytes with no space, "/" or ":", and no "%" but a final "%d"',
+    name,
+  );
 }
 
 function openCloneDevice(action: string): Descriptor {
   if (process.platform !== 'linux') {
-    throw new PktError('ENOTSUP', `cannot ${action}: @pkt/tap needs Linux, not ${process.platform}`);
+    throw new PktError(
+      'ENOTSUP',
+      `cannot ${action}: @pkt/tap needs Linux, not ${process.platform}`,
+    );
   }
   const forbidden = `this user may not open ${CLONE_DEVICE}; its mode should be 0666`;
   const reasons = {
@@ -200,6 +207,9 @@ export class Device {
   #describe(): { name: string; mode: number } {
     const reply = ifreq('');
     this.descriptor.ioctl(Request.Describe, reply);
-    return { name: reply.toString('utf8', 0, reply.indexOf(0)), mode: reply.readUInt16LE(Ifreq.Value) };
+    return {
+      name: reply.toString('utf8', 0, reply.indexOf(0)),
+      mode: reply.readUInt16LE(Ifreq.Value),
+    };
   }
 }

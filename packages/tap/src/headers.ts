@@ -99,7 +99,8 @@ export function spansPacket(packet: number): boolean {
   const ip = networkStart(packet);
   const end = networkEnd(packet);
   if (transportOf(packet) === 0 || transportStart(packet) + UDP_SIZE > end) return false;
-  if (payloadStart(packet) > end || read8(packet, ip) >> 4 !== (isIpv6(packet) ? 6 : 4)) return false;
+  if (payloadStart(packet) > end || read8(packet, ip) >> 4 !== (isIpv6(packet) ? 6 : 4))
+    return false;
   return isIpv6(packet)
     ? ip + IPV6_SIZE + read16(packet, ip + Field.Ipv6PayloadLength) === end
     : ip + read16(packet, ip + Field.Ipv4Length) === end;

@@ -145,7 +145,7 @@ export class Tap implements Port {
     checkOptions('Tap.waitForPackets', options, ['timeout', 'signal']);
     const { signal } = options;
     signal?.throwIfAborted();
-    for (const deadline = deadlineOf(options); ; ) {
+    for (const deadline = deadlineOf(options); ;) {
       const { ended, requests, timeout } = Tap.#plan(taps, deadline);
       if (ended.length > 0) return ended;
       const ready = await poll(requests, { timeout, signal });
@@ -156,7 +156,7 @@ export class Tap implements Port {
   /** Like `waitForPackets`, but blocks the thread. */
   static waitForPacketsSync(taps: readonly Tap[], options: TapWaitOptions = {}): Tap[] {
     checkOptions('Tap.waitForPacketsSync', options, ['timeout']);
-    for (const deadline = deadlineOf(options); ; ) {
+    for (const deadline = deadlineOf(options); ;) {
       const { ended, requests, timeout } = Tap.#plan(taps, deadline);
       if (ended.length > 0) return ended;
       const ready = pollSync(requests, { timeout });
@@ -245,7 +245,7 @@ export class Tap implements Port {
   /** Like `receive`, but blocks the thread. */
   receiveSync(burst: Burst, options: TapWaitOptions = {}): number {
     checkOptions('receiveSync', options, ['timeout']);
-    for (const deadline = deadlineOf(options); ; ) {
+    for (const deadline = deadlineOf(options); ;) {
       const count = this.#receiveSome(burst);
       const timeout = timeLeft(deadline);
       if (count > 0 || this.ended || timeout === 0) return count;

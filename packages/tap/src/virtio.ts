@@ -121,7 +121,8 @@ export class VirtioCodec {
     const bit = (offload: Offload, kind: Kind): number =>
       this.offloads.includes(offload) ? 1 << kind : 0;
     this.#checksum = this.offloads.includes('checksum');
-    this.#kinds = bit('tso-ipv4', Kind.TcpIpv4) | bit('tso-ipv6', Kind.TcpIpv6) | bit('uso', Kind.Udp);
+    this.#kinds =
+      bit('tso-ipv4', Kind.TcpIpv4) | bit('tso-ipv6', Kind.TcpIpv6) | bit('uso', Kind.Udp);
   }
 
   /**
@@ -195,7 +196,10 @@ export class VirtioCodec {
         packet.trailerLength = 0;
       }
       if ((flags & Flag.ChecksumPartial) === 0) makeChecksumPartial(handle);
-      if (kind !== Kind.Udp && read16(handle, transportStart(handle) + Field.TcpFlagsWord) & TCP_CWR) {
+      if (
+        kind !== Kind.Udp &&
+        read16(handle, transportStart(handle) + Field.TcpFlagsWord) & TCP_CWR
+      ) {
         kind |= Kind.Ecn;
       }
       header[offset + Header.Kind] = kind;

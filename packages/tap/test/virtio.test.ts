@@ -45,7 +45,11 @@ const tunnelled = (inner) => frameOf(ipv4, udp({ dstPort: 4789, checksum: 0 }, v
 /** What a NIC makes of a packet that needs its checksum. */
 function finished(bytes, { start, field }) {
   const sum = internetChecksum(bytes.subarray(start)) || 0xffff;
-  return concat(bytes.subarray(0, start + field), [sum >> 8, sum], bytes.subarray(start + field + 2));
+  return concat(
+    bytes.subarray(0, start + field),
+    [sum >> 8, sum],
+    bytes.subarray(start + field + 2),
+  );
 }
 
 const LARGE = [
@@ -76,7 +80,11 @@ describe.each(LARGE)('$name', ({ ip, l4, kind, start, field, headers }) => {
     [0x1234, ['checksum-stale']],
     [0, ['checksum-stale']],
   ])('checksum %s flagged %j becomes partial, unseen by a clone', (checksum, flags) => {
-    using packet = packetOf(frame(checksum), { flags: [flag, ...flags], segmentSize: 1000, from: crumbs });
+    using packet = packetOf(frame(checksum), {
+      flags: [flag, ...flags],
+      segmentSize: 1000,
+      from: crumbs,
+    });
     using clone = packet.clone();
     const written = header();
     expect(codec.encode(packet, written)).toBe('ok');
@@ -90,19 +98,32 @@ describe.each(LARGE)('$name', ({ ip, l4, kind, start, field, headers }) => {
     using packet = packetOf(frame(), { flags: [flag], segmentSize: 1000 });
     for (const offloads of [false, ['checksum']]) {
       const plain = new VirtioCodec({ offloads });
-      expect([plain.accepts(packet), plain.encode(packet, written)]).toEqual([false, 'unsegmented']);
+      expect([plain.accepts(packet), plain.encode(packet, written)]).toEqual([
+        false,
+        'unsegmented',
+      ]);
     }
     expect(packet.toBytes()).toEqual(frame());
-    using small = packetOf(frame('partial', 1000), { flags: [flag, 'checksum-partial'], segmentSize: 1000 });
+    using small = packetOf(frame('partial', 1000), {
+      flags: [flag, 'checksum-partial'],
+      segmentSize: 1000,
+    });
     expect(new VirtioCodec({ offloads: false }).encode(small, written)).toBe('ok');
     expect([written, small.toBytes()]).toEqual([header(), frame(undefined, 1000)]);
   });
 
   test('a header that does not fit is refused, and no byte changes', () => {
     const good = { flags: 1, kind, size: 1000, start, field };
-    const faults = [{ size: 0 }, { start: start + 2 }, { field: 2 }, { start: 65535 }, { kind: kind === 1 ? 4 : 1 }];
+    const faults = [
+      { size: 0 },
+      { start: start + 2 },
+      { field: 2 },
+      { start: 65535 },
+      { kind: kind === 1 ? 4 : 1 },
+    ];
     using packet = packetOf(frame('partial'));
-    for (const fault of faults) expect(codec.decode(packet, header({ ...good, ...fault }))).toBe('malformed');
+    for (const fault of faults)
+      expect(codec.decode(packet, header({ ...good, ...fault }))).toBe('malformed');
     for (const other of [2, 3, 6, 0x80, 0x85]) {
       expect(codec.decode(packet, header({ ...good, kind: other }))).toBe('unsupported');
     }
@@ -112,8 +133,15 @@ describe.each(LARGE)('$name', ({ ip, l4, kind, start, field, headers }) => {
 
 test('a plain header clears old flags, and DATA_VALID is checksum-good', () => {
   using packet = packetOf(encode(ethernet({}, arp())), { flags: ['segment-tcp'], segmentSize: 5 });
-  expect([codec.decode(packet, header({ flags: 2 })), flagsOf(packet)]).toEqual(['ok', ['checksum-good']]);
-  expect([codec.decode(packet, header()), flagsOf(packet), packet.segmentSize]).toEqual(['ok', [], 0]);
+  expect([codec.decode(packet, header({ flags: 2 })), flagsOf(packet)]).toEqual([
+    'ok',
+    ['checksum-good'],
+  ]);
+  expect([codec.decode(packet, header()), flagsOf(packet), packet.segmentSize]).toEqual([
+    'ok',
+    [],
+    0,
+  ]);
 });
 
 test('CWR sets the ECN bit', () => {
@@ -133,7 +161,8 @@ test('an unfinished checksum stays so in a known tunnel, and is finished in an u
   codec.encode(known, written);
   expect([flagsOf(known), written]).toEqual([['checksum-partial'], place]);
 
-  const odd = (checksum?) => frameOf(ipv4, udp({ dstPort: 8472, checksum: 0 }, vxlan({}, inner(checksum))));
+  const odd = (checksum?) =>
+    frameOf(ipv4, udp({ dstPort: 8472, checksum: 0 }, vxlan({}, inner(checksum))));
   using unknown = packetOf(odd('partial'), { from: crumbs });
   expect([codec.decode(unknown, place), flagsOf(unknown)]).toEqual(['ok', []]);
   expect(unknown.toBytes()).toEqual(odd());
@@ -142,7 +171,11 @@ test('an unfinished checksum stays so in a known tunnel, and is finished in an u
 test("a run of datagrams to VXLAN's port is plain UDP, whatever is in them", () => {
   const first = encode(vxlan({}, ethernet({}, ipv4({}, tcp({}, pattern(100))))));
   const large = header({ flags: 1, kind: 5, headers: 42, size: first.length, start: 34, field: 6 });
-  for (const payload of [concat(first, first, first), pattern(999), concat(first.subarray(0, 23), pattern(500))]) {
+  for (const payload of [
+    concat(first, first, first),
+    pattern(999),
+    concat(first.subarray(0, 23), pattern(500)),
+  ]) {
     using packet = packetOf(frameOf(ipv4, udp({ dstPort: 4789, checksum: 'partial' }, payload)));
     const written = header();
     expect([codec.decode(packet, large), codec.encode(packet, written)]).toEqual(['ok', 'ok']);
@@ -152,7 +185,12 @@ test("a run of datagrams to VXLAN's port is plain UDP, whatever is in them", () 
 
 test.each([
   ['a tunnel', tunnelled(ethernet({}, ipv4({}, tcp({}, pattern(3000))))), ['segment-tcp'], 1000],
-  ['BIG TCP', encode(ethernet({}, ipv4({ length: 0 }, tcp({}, pattern(70000))))), ['segment-tcp'], 1000],
+  [
+    'BIG TCP',
+    encode(ethernet({}, ipv4({ length: 0 }, tcp({}, pattern(70000))))),
+    ['segment-tcp'],
+    1000,
+  ],
   ['129 datagrams', frameOf(ipv4, udp({}, pattern(1281))), ['segment-udp'], 10],
   ['a bad checksum', frameOf(ipv4, tcp({}, pattern(3000))), ['segment-tcp', 'checksum-bad'], 1000],
   ['no segment size', frameOf(ipv4, tcp({}, pattern(3000))), ['segment-tcp'], 0],
@@ -179,12 +217,27 @@ test('a reader that obeys the header ends up with right checksums', () => {
   const random = new Random(7);
   for (let round = 0; round < 500; round++) {
     const { ip, l4 } = random.pick(LARGE);
-    const [checksum, flag] = random.pick([[undefined, 'checksum-good'], ['partial', 'checksum-partial'], [77, 'checksum-stale']]);
-    const route = { finalDst: '2001:db8::9', extensions: [{ type: 43, body: concat([2, 1, 0, 0, 0, 0, 0x20, 1, 0xd, 0xb8], new Uint8Array(11), [9]) }] };
+    const [checksum, flag] = random.pick([
+      [undefined, 'checksum-good'],
+      ['partial', 'checksum-partial'],
+      [77, 'checksum-stale'],
+    ]);
+    const route = {
+      finalDst: '2001:db8::9',
+      extensions: [
+        { type: 43, body: concat([2, 1, 0, 0, 0, 0, 0x20, 1, 0xd, 0xb8], new Uint8Array(11), [9]) },
+      ],
+    };
     const fields = random.chance(0.5) ? {} : ip === ipv4 ? { options: [1, 1, 1, 1] } : route;
     const content = ip(fields, l4({ checksum }, random.bytes(random.int(0, 3000))));
-    const frame = concat(encode(ethernet({ vlans: random.pick([[], [1], [1, 2]]) }, content)), random.bytes(random.pick([0, 0, 5])));
-    const flags = [flag, ...(random.chance(0.5) ? [l4 === tcp ? 'segment-tcp' : 'segment-udp'] : [])];
+    const frame = concat(
+      encode(ethernet({ vlans: random.pick([[], [1], [1, 2]]) }, content)),
+      random.bytes(random.pick([0, 0, 5])),
+    );
+    const flags = [
+      flag,
+      ...(random.chance(0.5) ? [l4 === tcp ? 'segment-tcp' : 'segment-udp'] : []),
+    ];
     using packet = packetOf(frame, { flags, segmentSize: 500, from: random.pick([pool, crumbs]) });
     const written = Buffer.alloc(10);
     expect(codec.encode(packet, written)).toBe('ok');
@@ -195,7 +248,12 @@ test('a reader that obeys the header ends up with right checksums', () => {
 });
 
 test('misuse is refused', () => {
-  for (const options of [{ offloads: ['uso'] }, { offloads: ['gro'] }, { offloads: 1 }, { tso: true }]) {
+  for (const options of [
+    { offloads: ['uso'] },
+    { offloads: ['gro'] },
+    { offloads: 1 },
+    { tso: true },
+  ]) {
     expect(codeOf(() => new VirtioCodec(options))).toBe('EINVAL');
   }
   const packet = packetOf(pattern(60));

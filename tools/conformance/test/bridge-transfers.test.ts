@@ -25,7 +25,9 @@ const GIGABYTE = {
 
 const cases = Object.keys(MODES)
   .flatMap((mode) => [0, 2].map((workers) => ({ mode, workers })))
-  .flatMap((each) => ['clean', 'lossy', 'one side plain'].map((condition) => ({ ...each, condition })))
+  .flatMap((each) =>
+    ['clean', 'lossy', 'one side plain'].map((condition) => ({ ...each, condition })),
+  )
   .filter(({ mode, condition }) => mode !== 'no-offload' || condition !== 'one side plain')
   .map((each) => [`${each.mode}, ${each.workers} workers, ${each.condition}`, each]);
 
@@ -64,7 +66,13 @@ test.each(cases)(
     const [left, right] = ports;
     expect([abandoned, leakedSegments]).toEqual([0, 0]);
     for (const { dropped } of ports) {
-      expect(dropped).toMatchObject({ badHeader: 0, tooLong: 0, tooLarge: 0, truncated: 0, refusedByKernel: 0 });
+      expect(dropped).toMatchObject({
+        badHeader: 0,
+        tooLong: 0,
+        tooLarge: 0,
+        truncated: 0,
+        refusedByKernel: 0,
+      });
     }
     // The mode did what it says, and every packet that left the pipeline is accounted for.
     expect(left.received.large > 0).toBe(mode !== 'no-offload');

@@ -8,10 +8,14 @@ import { damage, expectDatagrams, expectTransfer, kernelCounters } from './traff
 
 const QUIET = ['--no-telemetry', '--json'];
 const [, RIGHT] = ADDRESSES.ipv4;
-const ping = (link, ...args) => new Background(link.left, 'ping', ['-n', '-c', '1', ...args, RIGHT]).ended;
+const ping = (link, ...args) =>
+  new Background(link.left, 'ping', ['-n', '-c', '1', ...args, RIGHT]).ended;
 
 function moduleIn(directory, body) {
-  writeFileSync(directory.path('worker.mjs'), `export default (burst) => { for (const packet of burst) { ${body} } };`);
+  writeFileSync(
+    directory.path('worker.mjs'),
+    `export default (burst) => { for (const packet of burst) { ${body} } };`,
+  );
   return ['--worker', directory.path('worker.mjs')];
 }
 
@@ -38,7 +42,10 @@ test.each([
   link.right.output('ethtool', ['--offload', 'eth0', 'tx-udp-segmentation', 'off']);
   far.output('ethtool', ['--offload', 'eth0', 'rx', 'off']);
   link.right.sysctl({ 'net.ipv4.ip_forward': 1, 'net.ipv6.conf.all.forwarding': 1 });
-  link.left.ip(`route add 203.0.113.0/24 via ${RIGHT}`, `route add 2001:db8:1::/64 via ${ADDRESSES.ipv6[1]}`);
+  link.left.ip(
+    `route add 203.0.113.0/24 via ${RIGHT}`,
+    `route add 2001:db8:1::/64 via ${ADDRESSES.ipv6[1]}`,
+  );
   far.ip('route add 192.0.2.0/24 via 203.0.113.1', 'route add 2001:db8::/64 via 2001:db8:1::1');
 
   for (const address of ['203.0.113.2', '2001:db8:1::2']) {
@@ -57,7 +64,14 @@ test('damage in the pipeline would show: merging does not hide it', async () => 
   using directory = scratch();
   using link = new Link();
   const spoil = `if (packet.port === 0 && packet.length > 1000 && (globalThis.seen = (globalThis.seen ?? 0) + 1) % 100 === 0) packet.bytes()[999] ^= 1;`;
-  await link.bridge(['--no-offload-on', 'left', '--split', '1500', ...moduleIn(directory, spoil), ...QUIET]);
+  await link.bridge([
+    '--no-offload-on',
+    'left',
+    '--split',
+    '1500',
+    ...moduleIn(directory, spoil),
+    ...QUIET,
+  ]);
   await expectTransfer(link.left, link.right, RIGHT, 2e6);
   expect(damage(link.right).TcpInCsumErrors).toBeGreaterThan(0);
 });
@@ -80,9 +94,18 @@ test.each(['tap', 'tun'])('--capture of %s holds what was forwarded, by device',
   const bridge = await link.bridge(['--capture', path, ...QUIET], type);
   await expectTransfer(link.left, link.right, RIGHT, 1e6);
   const { captured, stages, leakedSegments } = JSON.parse(await bridge.interrupt());
-  const fields = ['frame.interface_name', 'frame.time_epoch', 'ip.src', 'tcp.nxtseq'].flatMap((name) => ['-e', name]);
-  const rows = output('tshark', ['-n', '-r', path, '-T', 'fields', ...fields]).trimEnd().split('\n').map((line) => line.split('\t'));
-  expect([rows.length, captured.packets, leakedSegments]).toEqual([stages.fit.packetsOut, rows.length, 0]);
+  const fields = ['frame.interface_name', 'frame.time_epoch', 'ip.src', 'tcp.nxtseq'].flatMap(
+    (name) => ['-e', name],
+  );
+  const rows = output('tshark', ['-n', '-r', path, '-T', 'fields', ...fields])
+    .trimEnd()
+    .split('\n')
+    .map((line) => line.split('\t'));
+  expect([rows.length, captured.packets, leakedSegments]).toEqual([
+    stages.fit.packetsOut,
+    rows.length,
+    0,
+  ]);
   expect(Math.abs(rows[0][1] * 1000 - Date.now())).toBeLessThan(120_000);
   ['left', 'right'].forEach((name, side) => {
     const sent = rows.filter(([, , source]) => source === ADDRESSES.ipv4[side]);
@@ -95,7 +118,13 @@ test.each(['tap', 'tun'])('--capture of %s holds what was forwarded, by device',
 test('a terminal shows rates, and Ctrl-C totals and each drop by reason', async () => {
   using link = new Link();
   const command = `exec '${process.execPath}' '${pktPath}' bridge tap:left tap:right --no-telemetry`;
-  const terminal = new Background(link.middle, 'env', ['TERM=xterm', 'script', '-qec', command, '/dev/null']);
+  const terminal = new Background(link.middle, 'env', [
+    'TERM=xterm',
+    'script',
+    '-qec',
+    command,
+    '/dev/null',
+  ]);
   await terminal.printed(/Bridging tap:left and tap:right/);
   link.plugIn();
   link.right.ip('link set right down');
@@ -151,7 +180,11 @@ test('a device that exists is used as it is, and one that is busy is refused', a
   const args = [pktPath, 'bridge', 'tap:left', 'tap:right', ...QUIET];
   const bridge = await new Background(link.middle, process.execPath, args).printed(/Bridging/);
   const second = link.middle.run(process.execPath, args);
-  expect([second.status, second.stdout, second.stderr]).toEqual([1, '', expect.stringContaining('"left": it is open already')]);
+  expect([second.status, second.stdout, second.stderr]).toEqual([
+    1,
+    '',
+    expect.stringContaining('"left": it is open already'),
+  ]);
   await bridge.interrupt();
   expect((await bridge.ended).stderr).toContain('left is down');
   expect(link.middle.ip('link show').match(/left|right/g)).toEqual(['left']);

@@ -5,7 +5,23 @@ import { Gro, GroTable } from '@pkt/gro/experimental';
 import { Gso } from '@pkt/gso';
 import { Burst, Mempool } from '@pkt/mbuf';
 import { compileWithDpdk, EAL_ARGUMENTS } from '@pkt/testing/dpdk';
-import { ACK, CWR, dissect, ECE, encode, ethernet, FIN, fragments, gre, ipv4, pattern, PSH, tcp, udp, vxlan } from '@pkt/testing/packets';
+import {
+  ACK,
+  CWR,
+  dissect,
+  ECE,
+  encode,
+  ethernet,
+  FIN,
+  fragments,
+  gre,
+  ipv4,
+  pattern,
+  PSH,
+  tcp,
+  udp,
+  vxlan,
+} from '@pkt/testing/packets';
 import { output, root } from '@pkt/testing/process';
 import { Random } from '@pkt/testing/random';
 
@@ -16,7 +32,8 @@ afterAll(() => pool.close());
 
 const hex = (bytes) => Buffer.from(bytes).toString('hex');
 const plain = (ip) => encode(ethernet({}, ip));
-const inVxlan = (ip, id = 0, df = false) => plain(ipv4({ id, df }, udp({}, vxlan({}, ethernet({}, ip)))));
+const inVxlan = (ip, id = 0, df = false) =>
+  plain(ipv4({ id, df }, udp({}, vxlan({}, ethernet({}, ip)))));
 const inGre = (ip, id = 0) => plain(ipv4({ id }, gre({ key: 5 }, ethernet({}, ip))));
 const seeds = Array.from({ length: 20 }, (_, seed) => new Random(seed));
 
@@ -25,7 +42,9 @@ function dpdk(jobs) {
   const program = compileWithDpdk(join(root, 'tools/conformance/dpdk/offload.c'));
   const input = jobs.map(([verb, frames]) => `${verb} ${frames.map(hex).join(' ')}\n`).join('');
   const lines = output(program, [...EAL_ARGUMENTS], { input }).split('\n');
-  const answers = lines.filter((line) => line.startsWith('=')).map((line) => line.split(' ').slice(1));
+  const answers = lines
+    .filter((line) => line.startsWith('='))
+    .map((line) => line.split(' ').slice(1));
   expect(answers).toHaveLength(jobs.length);
   return answers;
 }
@@ -93,7 +112,9 @@ describe.each(['gro', 'table'])('merging with "%s"', (verb) => {
     const bursts = seeds.map((random) => burstOf(random, make, wrap));
     const ours = bursts.map((frames) => through(frames, MERGERS[verb]).sort());
     expect(ours.map((frames) => frames.length)).toEqual(bursts.map(() => 4));
-    expect(ours).toEqual(dpdk(bursts.map((frames) => [verb, frames])).map((frames) => frames.sort()));
+    expect(ours).toEqual(
+      dpdk(bursts.map((frames) => [verb, frames])).map((frames) => frames.sort()),
+    );
   });
 });
 
@@ -120,13 +141,24 @@ test('merging differs as the README of @pkt/gro says', () => {
     overlap: [[a, b, b, c], 2, 4],
   };
   const theirs = dpdk(Object.values(cases).map(([frames]) => ['gro', frames]));
-  const found = Object.entries(cases).map(([name, [frames]], index) => [name, theirs[index].length, through(frames, MERGERS.gro).length]);
+  const found = Object.entries(cases).map(([name, [frames]], index) => [
+    name,
+    theirs[index].length,
+    through(frames, MERGERS.gro).length,
+  ]);
   expect(found).toEqual(Object.entries(cases).map(([name, [, ...counts]]) => [name, ...counts]));
 });
 
 describe('cutting', () => {
   const stream = (random, data) =>
-    tcp({ seq: random.u32(), flags: random.pick([ACK, ACK | PSH, ACK | FIN | ECE]), options: random.pick([[], TIMESTAMPS]) }, data);
+    tcp(
+      {
+        seq: random.u32(),
+        flags: random.pick([ACK, ACK | PSH, ACK | FIN | ECE]),
+        options: random.pick([[], TIMESTAMPS]),
+      },
+      data,
+    );
   const datagram = (_, data) => udp({}, data);
 
   test.each([
@@ -139,17 +171,25 @@ describe('cutting', () => {
     const jobs = seeds.map((random) => {
       const [frameSize, ipIds] = [random.int(300, 1514), random.pick(['fixed', 'rising'])];
       const content = make(random, random.bytes(random.int(1600, 20000)));
-      return { frame: wrap(ipv4({ id: random.int(65500, 65535) }, content), 65530), frameSize, ipIds };
+      return {
+        frame: wrap(ipv4({ id: random.int(65500, 65535) }, content), 65530),
+        frameSize,
+        ipIds,
+      };
     });
     const ours = jobs.map(({ frame, ...options }) => cut(frame, options));
     expect(ours.filter((frames) => frames.length < 2)).toEqual([]);
-    expect(ours).toEqual(dpdk(jobs.map(({ frame, frameSize, ipIds }) => [`gso ${frameSize} ${ipIds}`, [frame]])));
+    expect(ours).toEqual(
+      dpdk(jobs.map(({ frame, frameSize, ipIds }) => [`gso ${frameSize} ${ipIds}`, [frame]])),
+    );
   });
 
   test('differs as the README of @pkt/gso says: CWR and DF', () => {
     const congested = plain(ipv4({}, tcp({ flags: ACK | CWR }, pattern(1500))));
     const unbreakable = plain(ipv4({ df: true }, udp({}, pattern(1500))));
-    const [segments, fragments] = dpdk([congested, unbreakable].map((frame) => ['gso 1000 rising', [frame]]));
+    const [segments, fragments] = dpdk(
+      [congested, unbreakable].map((frame) => ['gso 1000 rising', [frame]]),
+    );
     const flags = (frames) => frames.map((frame) => dissect(Buffer.from(frame, 'hex')).tcp.flags);
     expect(flags(segments)).toEqual([ACK | CWR, ACK | CWR]);
     expect(flags(cut(congested, { frameSize: 1000 }))).toEqual([ACK | CWR, ACK]);

@@ -31,11 +31,15 @@ const [BAD, GOOD, ILLEGAL] = ['0', '1', '4'];
 const work = scratch();
 const run = async (command, args) =>
   (await promisify(execFile)(command, args, { maxBuffer: 1 << 28 })).stdout;
-const pkt = async (...args) => JSON.parse(await run(process.execPath, [pktPath, ...args, '--json']));
+const pkt = async (...args) =>
+  JSON.parse(await run(process.execPath, [pktPath, ...args, '--json']));
 
 /** Each packet's fields. tshark shows pcapng's custom blocks as frames without a link type. */
 async function tshark(path) {
-  const options = [...SETTINGS.flatMap((each) => ['-o', each]), ...FIELDS.flatMap((f) => ['-e', f])];
+  const options = [
+    ...SETTINGS.flatMap((each) => ['-o', each]),
+    ...FIELDS.flatMap((f) => ['-e', f]),
+  ];
   const lines = await run('tshark', ['-n', '-r', path, '-T', 'fields', ...options]);
   const rows = lines.split('\n').map((line) => line.split('\t'));
   const frames = rows.map((row) => Object.fromEntries(FIELDS.map((name, i) => [name, row[i]])));

@@ -6,18 +6,44 @@ import { output, pktPath, root } from '@pkt/testing/process';
 const CAPTURES = join(root, '../shared/captures');
 const names = readdirSync(CAPTURES).filter((name) => /\.pcap(ng|\.gz)?$/.test(name));
 const FIELDS = [
-  ...['frame.protocols', 'frame.len', 'ip.src', 'ip.dst', 'ip.proto', 'ip.flags.mf', 'ip.frag_offset'],
-  ...['ipv6.src', 'ipv6.dst', 'ipv6.nxt', 'ipv6.hopopts.nxt', 'ipv6.dstopts.nxt', 'ipv6.routing.nxt'],
-  ...['ipv6.fraghdr.nxt', 'ah.next_header', 'tcp.srcport', 'tcp.dstport', 'udp.srcport', 'udp.dstport'],
+  ...[
+    'frame.protocols',
+    'frame.len',
+    'ip.src',
+    'ip.dst',
+    'ip.proto',
+    'ip.flags.mf',
+    'ip.frag_offset',
+  ],
+  ...[
+    'ipv6.src',
+    'ipv6.dst',
+    'ipv6.nxt',
+    'ipv6.hopopts.nxt',
+    'ipv6.dstopts.nxt',
+    'ipv6.routing.nxt',
+  ],
+  ...[
+    'ipv6.fraghdr.nxt',
+    'ah.next_header',
+    'tcp.srcport',
+    'tcp.dstport',
+    'udp.srcport',
+    'udp.dstport',
+  ],
 ];
 const EXTENSIONS = ['0', '43', '44', '51', '60'];
 
 function dissect(path) {
   const settings = ['-n', '-o', 'ip.defragment:FALSE', '-o', 'ipv6.defragment:FALSE'];
   const columns = ['-T', 'fields', ...FIELDS.flatMap((field) => ['-e', field])];
-  const lines = output('tshark', ['-r', path, ...settings, ...columns]).trimEnd().split('\n');
+  const lines = output('tshark', ['-r', path, ...settings, ...columns])
+    .trimEnd()
+    .split('\n');
   return lines.map((line) =>
-    Object.fromEntries(line.split('\t').map((text, at) => [FIELDS[at], text ? text.split(',') : []])),
+    Object.fromEntries(
+      line.split('\t').map((text, at) => [FIELDS[at], text ? text.split(',') : []]),
+    ),
   );
 }
 
@@ -53,7 +79,9 @@ test.each(names)('pkt top has the flows that tshark finds in %s', (name) => {
     const { packets = 0, bytes = 0 } = expected.get(key) ?? {};
     expected.set(key, { ...flow, packets: packets + 1, bytes: bytes + Number(frame['frame.len']) });
   }
-  const { flows } = JSON.parse(output(process.execPath, [pktPath, 'top', path, '-k', '1000', '--json']));
+  const { flows } = JSON.parse(
+    output(process.execPath, [pktPath, 'top', path, '-k', '1000', '--json']),
+  );
   expect(new Set(flows)).toEqual(new Set(expected.values()));
   const bytes = flows.map((flow) => flow.bytes);
   expect(bytes).toEqual(bytes.toSorted((a, b) => b - a));

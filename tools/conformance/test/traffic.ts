@@ -9,7 +9,12 @@ export const fixture = (name) => join(root, 'tools/conformance/test/fixtures', n
 /** Sends `bytes` to `address` in `to`, and up to 4 MB back at the same time. */
 export async function expectTransfer(from, to, address, bytes) {
   const start = (namespace, role, size) =>
-    new Background(namespace, process.execPath, [fixture('transfer.js'), role, address, String(size)]);
+    new Background(namespace, process.execPath, [
+      fixture('transfer.js'),
+      role,
+      address,
+      String(size),
+    ]);
   const server = await start(to, 'listen', Math.min(bytes, 4e6)).printed(/listening/);
   const outputs = await Promise.all([start(from, 'connect', bytes).output(), server.output()]);
   const [near, far] = outputs.map((text) => JSON.parse(text));
@@ -22,13 +27,15 @@ export async function expectDatagrams(from, to, address) {
   for (const size of ['56', '20000']) {
     await new Background(from, 'ping', ['-n', '-c', '1', '-W', '30', '-s', size, address]).output();
   }
-  const start = (namespace, role) => new Background(namespace, 'python3', [fixture('datagrams.py'), role, address]);
+  const start = (namespace, role) =>
+    new Background(namespace, 'python3', [fixture('datagrams.py'), role, address]);
   const echo = await start(to, 'echo').printed(/listening/);
   await Promise.all([start(from, 'ask').output(), echo.output()]);
 }
 
 export function kernelCounters(namespace) {
-  return JSON.parse(namespace.output('nstat', ['--ignore', '--noupdate', '--zeros', '--json'])).kernel;
+  return JSON.parse(namespace.output('nstat', ['--ignore', '--noupdate', '--zeros', '--json']))
+    .kernel;
 }
 
 /** The counters of damaged packets that aren't 0. */

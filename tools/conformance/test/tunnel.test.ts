@@ -15,10 +15,18 @@ test.each([
   using left = new Namespace();
   using right = new Namespace();
   const hosts = [left, right];
-  connect(...hosts.map((namespace, side) => ({ namespace, addresses: [`${outer[side]}/${prefix}`] })));
+  connect(
+    ...hosts.map((namespace, side) => ({ namespace, addresses: [`${outer[side]}/${prefix}`] })),
+  );
   const tunnels = await Promise.all(
     hosts.map(async (host, side) => {
-      const tunnel = new Background(host, process.execPath, [script, 'tun0', '5555', outer[1 - side], '5555']);
+      const tunnel = new Background(host, process.execPath, [
+        script,
+        'tun0',
+        '5555',
+        outer[1 - side],
+        '5555',
+      ]);
       await tunnel.printed(/tunnelling/);
       host.ip(
         `address add ${ADDRESSES.ipv4[side]}/24 dev tun0`,

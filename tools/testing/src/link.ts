@@ -29,7 +29,7 @@ export class Background {
 
   /** Waits until it has printed something that matches, and throws if it ends first. */
   async printed(pattern: RegExp): Promise<this> {
-    for (let running = true; !pattern.test(this.#text.stdout + this.#text.stderr); ) {
+    for (let running = true; !pattern.test(this.#text.stdout + this.#text.stderr);) {
       if (!running) throw new Error(`it ended without printing ${pattern}\n${this.#text.stderr}`);
       const more = once(this.child, 'printed').then(() => true);
       running = await Promise.race([more, this.ended.then(() => false)]);

@@ -3,7 +3,12 @@ import { Mempool, now, PktError } from '@pkt/mbuf';
 import { Tap } from '@pkt/tap';
 import { Interrupt } from '../interrupt.js';
 import { consoleBeside } from '../output.js';
-import { assemble, cacheSizeFor, checkStageFlags, type Surroundings } from '../pipeline/assemble.js';
+import {
+  assemble,
+  cacheSizeFor,
+  checkStageFlags,
+  type Surroundings,
+} from '../pipeline/assemble.js';
 import { drive, type Sink } from '../pipeline/drive.js';
 import { observe, type Observer } from '../pipeline/observe.js';
 import { Pipeline } from '../pipeline/pipeline.js';
@@ -18,7 +23,11 @@ import { fitStage, rejoinStages, splitStage } from './stages.js';
 /** About 500 of the largest frames. When all are under way, the rest wait in the kernel. */
 const POOL_SLOTS = 16384;
 
-async function pipelineFor(pair: Pair, values: BridgeValues, surroundings: Surroundings): Promise<Pipeline> {
+async function pipelineFor(
+  pair: Pair,
+  values: BridgeValues,
+  surroundings: Surroundings,
+): Promise<Pipeline> {
   const { split } = values;
   const stages = await assemble(values, {
     ...surroundings,
@@ -62,7 +71,10 @@ export async function bridge(operands: readonly string[], values: BridgeValues):
     const pool = new Mempool({ name: 'input', count: POOL_SLOTS, cacheSize: cacheSizeFor(values) });
     for (const side of sides) taps.push(new Tap({ pool, ...side }));
     pipeline = await pipelineFor(pair, values, { console, signal });
-    await observer.watch(pipeline, taps.map(({ counters }) => counters));
+    await observer.watch(
+      pipeline,
+      taps.map(({ counters }) => counters),
+    );
     if (values.capture !== undefined) recorder = await Recorder.start(values.capture, taps, signal);
 
     announce(taps);

@@ -47,5 +47,8 @@ export function parseSides(operands: readonly string[], values: BridgeValues): S
     if (named.length > 0) return named;
     throw new UsageError(`--no-offload-on must be ${a.name} or ${b.name}, not "${typed}"`);
   });
-  return ports.map((port) => ({ ...port, offloads: !values['no-offload'] && !plain.includes(port) }));
+  return ports.map((port) => ({
+    ...port,
+    offloads: !values['no-offload'] && !plain.includes(port),
+  }));
 }

@@ -74,7 +74,11 @@ export class Pair implements Source {
   /** Returns whether the device had no more to give. */
   #receive(tap: Tap, burst: Burst): boolean {
     const arrivals = this.#arrivals;
-    for (let packets = 0, bytes = 0; packets < POLL_PACKETS && bytes < POLL_BYTES; packets += STEP) {
+    for (
+      let packets = 0, bytes = 0;
+      packets < POLL_PACKETS && bytes < POLL_BYTES;
+      packets += STEP
+    ) {
       const count = tap.tryReceive(arrivals, burst.room);
       bytes += arrivals.byteLength;
       arrivals.moveTo(burst);

@@ -22,13 +22,17 @@ export class Recorder {
 
   /** The devices must be the process's first ports, so that their ids number the interfaces. */
   static async start(path: string, taps: readonly Tap[], signal: AbortSignal): Promise<Recorder> {
-    const interfaces = taps.map(({ name, type }) => ({ name, linkType: LINK_TYPES[type], snapLength: 0 }));
+    const interfaces = taps.map(({ name, type }) => ({
+      name,
+      linkType: LINK_TYPES[type],
+      snapLength: 0,
+    }));
     return new Recorder(await createOutput(path, { interfaces }, signal));
   }
 
   /** The packets stay in the burst. */
   async record(burst: Burst): Promise<void> {
-    for (let index = 0; index < burst.length; ) {
+    for (let index = 0; index < burst.length;) {
       const clone = burst.at(index).clone(this.#options);
       if (clone !== undefined) {
         this.#clones.push(clone);

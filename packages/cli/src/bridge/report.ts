@@ -69,12 +69,20 @@ export function summaryOf(
   const captured = capture && { packets: capture.txPackets, bytes: capture.txBytes };
   const leakedSegments = Mempool.list().reduce((sum, pool) => sum + pool.inUse, 0);
   const lines: Line[] = [...ports.flatMap((port) => port.lines), ...stages.lines];
-  if (unknownPort > 0) lines.push(['dropped', `${countOf(unknownPort, 'packet')} of an unknown port`]);
+  if (unknownPort > 0)
+    lines.push(['dropped', `${countOf(unknownPort, 'packet')} of an unknown port`]);
   if (captured !== undefined) lines.push(['captured', describeTraffic(captured)]);
   if (leakedSegments > 0) lines.push(['leaked', countOf(leakedSegments, 'pool segment')]);
   lines.push(['ran for', formatDuration(elapsedNs)]);
   return {
     lines,
-    json: { ports: ports.map(({ json }) => json), ...stages.json, unknownPort, captured, leakedSegments, elapsedNs },
+    json: {
+      ports: ports.map(({ json }) => json),
+      ...stages.json,
+      unknownPort,
+      captured,
+      leakedSegments,
+      elapsedNs,
+    },
   };
 }

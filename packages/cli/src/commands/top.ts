@@ -23,6 +23,16 @@ const PROTOCOLS: Readonly<Record<number, string>> = {
   132: 'sctp',
 };
 
+const FLAGS = {
+  count: {
+    short: 'k',
+    help: 'How many flows to list (default 10)',
+    value: ['N', integer(1, 10_000)],
+  },
+  by: { help: 'Rank by bytes (default) or packets', value: ['UNIT', choice('bytes', 'packets')] },
+  json: JSON_FLAG,
+} as const;
+
 function endpoints({ src, dst, srcPort, dstPort }: Flow): string[] {
   if (srcPort === 0 && dstPort === 0) return [src, dst];
   const [from, to] = src.includes(':') ? [`[${src}]`, `[${dst}]`] : [src, dst];
@@ -49,11 +59,7 @@ export default defineCommand({
     'Bytes are frame lengths on the wire. A tunnel counts as the flows inside it, and fragments\n' +
     'have no ports. Counts are never too low; past 2,000 flows they can be too high, by about\n' +
     '0.002% of the total at most.',
-  flags: {
-    count: { short: 'k', help: 'How many flows to list (default 10)', value: ['N', integer(1, 10_000)] },
-    by: { help: 'Rank by bytes (default) or packets', value: ['UNIT', choice('bytes', 'packets')] },
-    json: JSON_FLAG,
-  },
+  flags: FLAGS,
   examples: [
     ['pkt top in.pcapng', 'The ten flows with the most bytes'],
     ['pkt top in.pcap -k 3 --by packets --json', 'The three with the most packets, for a script'],
@@ -61,7 +67,12 @@ export default defineCommand({
   run([path], values) {
     const { count = 10, by = 'bytes', json } = values;
     const topK = Math.max(count, LEAST_KEPT);
-    const sketch = new Sketch({ keyLength: FLOW_KEY_SIZE, errorRate: ERROR_RATE, topK, rankBy: by });
+    const sketch = new Sketch({
+      keyLength: FLOW_KEY_SIZE,
+      errorRate: ERROR_RATE,
+      topK,
+      rankBy: by,
+    });
     let withoutIp = 0;
     const report = (): void => {
       const heaviest = sketch.top().slice(0, count);

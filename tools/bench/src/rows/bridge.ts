@@ -41,7 +41,9 @@ function throughput(forwarder: Forwarder): Side {
         const args = ['--client', RIGHT, '--time', '2', '--json'];
         const report = await new Background(link.left, 'iperf3', args).output();
         program.child.kill('SIGSTOP');
-        const { end } = JSON.parse(report) as { end: { sum_received?: { bytes: number; seconds: number } } };
+        const { end } = JSON.parse(report) as {
+          end: { sum_received?: { bytes: number; seconds: number } };
+        };
         check(end.sum_received !== undefined && end.sum_received.bytes > 0, 'nothing arrived');
         return { nsPerItem: (end.sum_received.seconds * 1e9) / (end.sum_received.bytes / 1000) };
       },
@@ -66,9 +68,14 @@ async function addedRoundTrip(): Promise<Trial> {
   const [bridged, direct] = [new Link(), new Link()];
   await bridge()(bridged);
   const [left, right] = ADDRESSES.ipv4.map((address) => [`${address}/24`]);
-  connect({ namespace: direct.left, addresses: left }, { namespace: direct.right, addresses: right });
+  connect(
+    { namespace: direct.left, addresses: left },
+    { namespace: direct.right, addresses: right },
+  );
   return {
-    run: async () => ({ nsPerItem: (await medianRoundTrip(bridged)) - (await medianRoundTrip(direct)) }),
+    run: async () => ({
+      nsPerItem: (await medianRoundTrip(bridged)) - (await medianRoundTrip(direct)),
+    }),
     close: () => [bridged, direct].forEach((link) => link[Symbol.dispose]()),
   };
 }

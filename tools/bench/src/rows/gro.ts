@@ -42,7 +42,8 @@ function checkAndFree(merged: Burst, flows: number, segments: number): void {
 }
 
 const makePool = (): Mempool => new Mempool({ count: 32767, cacheSize: 256 });
-const makeBursts = (count: number): Burst[] => Array.from({ length: count }, () => new Burst(BURST));
+const makeBursts = (count: number): Burst[] =>
+  Array.from({ length: count }, () => new Burst(BURST));
 
 function inBursts(flows: number, checksums: boolean): Trial {
   const pool = makePool();
