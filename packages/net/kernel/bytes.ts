@@ -42,7 +42,7 @@ function readAcross(packet: i32, offset: i32, size: i32): u64 {
   let value: u64 = 0;
   for (let index = 0; index < size; index++) {
     const address = addressOf(packet, offset + index);
-    if (address != 0) value |= (<u64>load<u8>(address)) << (<u64>(index << 3));
+    if (address != 0) value |= u64(load<u8>(address)) << u64(index << 3);
   }
   return value;
 }
