@@ -1,12 +1,12 @@
 import { afterAll } from '@jest/globals';
 import { Gro } from '@pkt/gro';
 import { Burst, Mempool } from '@pkt/mbuf';
-import { concat, ethernet, ipv4, encode, pattern, tcp } from '@pkt/testing/packets';
+import { concat, ethernet, hex, ipv4, encode, pattern, tcp } from '@pkt/testing/packets';
 
 export const pool = new Mempool({ count: 4096 });
 afterAll(() => pool.close());
 
-export const hex = (bytes) => Buffer.from(bytes).toString('hex');
+export { hex };
 
 /** `count` segments' worth of a stream, from segment `index`, with rising ids. */
 export function segment(index, { count = 1, size = 100, link = {}, ip = {}, ...fields } = {}) {

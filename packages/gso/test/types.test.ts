@@ -3,10 +3,12 @@ import { describe, expect, test } from '@jest/globals';
 import { Gso } from '@pkt/gso';
 import { Burst } from '@pkt/mbuf';
 import { classify } from '@pkt/net';
-import { ACK, CWR, dissect, encode, FIN, fragments } from '@pkt/testing/packets';
+import { CARRIERS } from '@pkt/testing/carriers';
+import { chained } from '@pkt/testing/chains';
+import { ACK, CWR, dissect, FIN, fragments, hex } from '@pkt/testing/packets';
 import { pattern, PSH, tcp, udp } from '@pkt/testing/packets';
 import { Random } from '@pkt/testing/random';
-import { carriers, chained, drain, hex, ip, pool, slices } from './support.js';
+import { drain, ip, pool, slices } from './support.js';
 
 const ID = 0xfffd;
 const SEQ = 0xffff_f000;
@@ -46,31 +48,31 @@ const describePacket = (packet) => [
 describe.each(Object.keys(types).flatMap((type) => [4, 6].map((version) => [type, version])))(
   '%s over IPv%d',
   (type, version) => {
-    test.each(Object.keys(carriers))('in %s, from any chain into any burst', (name) => {
+    test.each(CARRIERS)('in $name, from any chain into any burst', ({ name, frame: wrap }) => {
       const random = new Random(name.length * version);
       for (let round = 0; round < 6; round++) {
         const mss = random.int(100, 1500);
         const payload = pattern(round === 0 ? 3 * mss : random.int(mss + 1, 9 * mss));
         const fields = { id: ID, ...(round % 2 && { options: [0x94, 4, 0, 0], extensions }) };
         const { whole, parts, udp } = types[type](version, fields, payload, mss);
-        const frame = encode(carriers[name](whole));
+        const frame = wrap(whole, 0xfffe);
         using gso = new Gso({ pool, mss, udp });
-        const packet = round < 2 ? pool.fromBytes(frame) : chained(frame, random);
+        const packet = round < 2 ? pool.fromBytes(frame) : chained(pool, frame, random);
         const frames = drain(gso, [packet], [32, 1, 2, 3, 32, 5][round]);
 
         const id = version === 4 ? ID : dissect(frames[0]).ip.at(-1).id;
-        const expected = parts(id).map((part, i) => encode(carriers[name](part, 0xfffe + i)));
+        const expected = parts(id).map((part, i) => wrap(part, 0xfffe + i));
         expect(frames.map(hex)).toEqual(expected.map(hex));
         expect(gso.stats).toMatchObject({ packets: 1, segmented: 1, segments: frames.length });
       }
     });
 
-    test.each(Object.keys(carriers))('in %s, segments are described as classify would', (name) => {
+    test.each(CARRIERS)('in $name, segments are described as classify would', ({ frame }) => {
       const fields = { extensions: [{ type: 0 }, { type: 60 }] };
       const { whole, udp } = types[type](version, fields, pattern(4000), 0);
       using gso = new Gso({ pool, mtu: 1280, udp });
       using output = new Burst();
-      expect(gso.segment(pool.fromBytes(encode(carriers[name](whole))), output)).toBe('segmented');
+      expect(gso.segment(pool.fromBytes(frame(whole)), output)).toBe('segmented');
       const given = [...output].map(describePacket);
       classify(output);
       expect(given).toEqual([...output].map(describePacket));

@@ -69,8 +69,14 @@ export function forEachPiece(
 
 /** Overwrites part of a packet that isn't shared. */
 export function writeBytes(packet: number, offset: number, bytes: Uint8Array): void {
+  if (offset + bytes.length > field(packet, Meta.DataLength)) writePieces(packet, offset, bytes);
+  else u8.set(bytes, field(packet, Meta.Data) + offset);
+}
+
+/** A function of its own, because one with a closure allocates on every call. */
+function writePieces(packet: number, offset: number, bytes: Uint8Array): void {
   forEachPiece(packet, offset, bytes.length, (address, count, done) => {
-    u8.set(count === bytes.length ? bytes : bytes.subarray(done, done + count), address);
+    u8.set(bytes.subarray(done, done + count), address);
   });
 }
 

@@ -15,6 +15,7 @@ import {
   FIN,
   fragments,
   gre,
+  hex,
   ipv4,
   pattern,
   PSH,
@@ -30,7 +31,6 @@ const TIMESTAMPS = [1, 1, 8, 10, 0, 0, 0, 1, 0, 0, 0, 2];
 const pool = new Mempool({ count: 1024 });
 afterAll(() => pool.close());
 
-const hex = (bytes) => Buffer.from(bytes).toString('hex');
 const plain = (ip) => encode(ethernet({}, ip));
 const inVxlan = (ip, id = 0, df = false) =>
   plain(ipv4({ id, df }, udp({}, vxlan({}, ethernet({}, ip)))));

@@ -4,14 +4,24 @@ import { Gro } from '@pkt/gro';
 import { Gso } from '@pkt/gso';
 import { Burst, Mempool } from '@pkt/mbuf';
 import { CARRIERS } from '@pkt/testing/carriers';
-import { ACK, ECE, FIN, ipv4, ipv6, PSH, tcp, udp, wrongChecksums } from '@pkt/testing/packets';
+import {
+  ACK,
+  ECE,
+  FIN,
+  hex,
+  ipv4,
+  ipv6,
+  PSH,
+  tcp,
+  udp,
+  wrongChecksums,
+} from '@pkt/testing/packets';
 import { Random } from '@pkt/testing/random';
 
 const CASES = 8;
 const pool = new Mempool({ count: 1024 });
 afterAll(() => pool.close());
 
-const hex = (bytes) => Buffer.from(bytes).toString('hex');
 const framesOf = (burst) => [...burst].map((packet) => hex(packet.toBytes()));
 
 function stream(random, data) {

@@ -1,5 +1,6 @@
 import { execFile } from 'node:child_process';
-import { readdirSync } from 'node:fs';
+import { hash } from 'node:crypto';
+import { readdirSync, readFileSync } from 'node:fs';
 import { basename, join } from 'node:path';
 import { promisify } from 'node:util';
 import { afterAll, beforeAll, describe, expect, test } from '@jest/globals';
@@ -35,7 +36,7 @@ const pkt = async (...args) =>
   JSON.parse(await run(process.execPath, [pktPath, ...args, '--json']));
 
 /** Each packet's fields. tshark shows pcapng's custom blocks as frames without a link type. */
-async function tshark(path) {
+async function dissect(path) {
   const options = [
     ...SETTINGS.flatMap((each) => ['-o', each]),
     ...FIELDS.flatMap((f) => ['-e', f]),
@@ -44,6 +45,15 @@ async function tshark(path) {
   const rows = lines.split('\n').map((line) => line.split('\t'));
   const frames = rows.map((row) => Object.fromEntries(FIELDS.map((name, i) => [name, row[i]])));
   return frames.filter((frame) => frame['frame.encap_type']);
+}
+
+// tshark is slow to start, and commands that have nothing to do write the same file.
+const dissected = new Map();
+
+async function tshark(path) {
+  const digest = hash('sha256', readFileSync(path));
+  if (!dissected.has(digest)) dissected.set(digest, await dissect(path));
+  return dissected.get(digest);
 }
 
 /** For each flow, a count and a sum over its bytes that depends on each one's sequence number. */
@@ -100,7 +110,12 @@ describe.each(inputs)('%s', (name, path) => {
 
   test('comes through two workers with the same packets, times and order', async () => {
     await pkt('run', path, out('copy'), '--workers', '2');
-    const identity = (frames) => frames.map((frame) => FRAME.map((f) => frame[`frame.${f}`]));
+    // pcapng's simple packets have no time, and are written with time 0.
+    const identity = (frames) =>
+      frames.map((frame) => [
+        frame['frame.time_epoch'] || '0.000000000',
+        ...FRAME.slice(1).map((field) => frame[`frame.${field}`]),
+      ]);
     expect(identity(await tshark(out('copy')))).toEqual(identity(original));
   });
 

@@ -31,6 +31,11 @@ export function concat(...parts: Part[]): Uint8Array {
   return whole;
 }
 
+/** Text compares faster than bytes do in jest, and shows where they differ. */
+export function hex(bytes: Uint8Array): string {
+  return Buffer.from(bytes).toString('hex');
+}
+
 /** Bytes that differ from place to place, so that a misplaced piece shows. */
 export function pattern(length: number, start: number = 0): Uint8Array {
   return new Uint8Array(length).map((_, index) => Math.imul(start + index + 1, 0x9e3779b1) >>> 24);
