@@ -16,3 +16,6 @@ packageExtensions:
     dependencies:
       '@pkt/build': workspace:*
       '@pkt/testing': workspace:*
+
+# A script installs first, so that one command works on a bare clone.
+verifyDepsBeforeRun: install

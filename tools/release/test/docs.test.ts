@@ -47,6 +47,7 @@ test('the compiler check can fail', () => {
 
 test.each(examples)('the example at $title runs', ({ directory }) => {
   const env = { ...process.env, HOME: directory };
+  symlinkSync(join(root, 'tools'), join(directory, 'tools'));
   // A network namespace of its own keeps an example's devices and ports off the host.
   const isolated = [
     '--net',
