@@ -47,7 +47,11 @@ export default defineConfig(
   globalIgnores(['**/dist/', '**/kernel.generated.ts', '**/.turbo/', 'standalone/']),
   js.configs.recommended,
   tseslint.configs.recommended,
-  { languageOptions: { globals: globals.node } },
+  {
+    languageOptions: { globals: globals.node },
+    // `using _ = …` holds a resource that needs no name.
+    rules: { '@typescript-eslint/no-unused-vars': ['error', { varsIgnorePattern: '^_$' }] },
+  },
   {
     files: ['{packages,tools}/*/src/**/*.ts'],
     extends: [tseslint.configs.recommendedTypeChecked],
@@ -57,6 +61,8 @@ export default defineConfig(
     rules: {
       eqeqeq: 'error',
       '@typescript-eslint/explicit-function-return-type': ['error', { allowExpressions: true }],
+      // Node's built-in modules are loaded late, and their functions taken from the object.
+      '@typescript-eslint/unbound-method': 'off',
       // Layouts are const enums, which are compared with the plain numbers that the heap holds.
       '@typescript-eslint/no-unsafe-enum-comparison': 'off',
       '@typescript-eslint/no-duplicate-enum-values': 'off',

@@ -1,5 +1,5 @@
 // From one capture through the pipeline to another: what run, gro and gso do.
-import { now, type PortStats } from '@pkt/mbuf';
+import { now, type PktError, type PortStats } from '@pkt/mbuf';
 import { type CaptureReader, type CaptureWriter, commentField } from '@pkt/pcap';
 import { openInput } from './input.js';
 import { Interrupt } from './interrupt.js';
@@ -72,7 +72,7 @@ export async function convert(
     );
     const failure = signal.aborted ? undefined : source.failure;
     // What came before a fault is worth keeping, but nothing isn't worth replacing a file for.
-    const cut = (failure as NodeJS.ErrnoException | undefined)?.code === 'ENODATA';
+    const cut = (failure as PktError | undefined)?.code === 'ENODATA';
     if (failure === undefined || cut || reader.stats.rxPackets > 0) await writer.close();
     if (failure !== undefined) throw failure;
     const stages = summarize(pipeline, source.length);

@@ -14,7 +14,7 @@ import { DISTRIBUTOR_OPTIONS, settingsOf } from './options.js';
 import { CHECK_INTERVAL, Scheduler } from './scheduler.js';
 import { createMemory } from './shared.js';
 import type { DistributorOptions, DistributorStats, FlushResult } from './types.js';
-import { timeoutOf, Waiter, type WaitOptions } from './waiter.js';
+import { timeoutOf, Waiter, type DistributorWaitOptions } from './waiter.js';
 
 const { i32, u32, f64 } = views;
 /** The longest that a promise-based wait blocks the event loop. */
@@ -171,18 +171,20 @@ export class Distributor {
    * Resolves to true once `collect` has something to give or report, or `process` would take what
    * it last refused; or to false at the timeout. Rejects with `EBADF` if it is closed meanwhile.
    */
-  async wait(options: WaitOptions & { signal?: AbortSignal } = {}): Promise<boolean> {
+  async wait(options: DistributorWaitOptions & { signal?: AbortSignal } = {}): Promise<boolean> {
     const timeout = timeoutOf('wait', options, ['timeout', 'signal']);
     return this.#rouse().until(this.#needsCaller, timeout, options.signal);
   }
 
   /** As `wait`, but blocks the thread. */
-  waitSync(options: WaitOptions = {}): boolean {
+  waitSync(options: DistributorWaitOptions = {}): boolean {
     return this.#rouse().untilSync(this.#needsCaller, timeoutOf('waitSync', options, ['timeout']));
   }
 
   /** Waits until no packet is in flight, or none can finish. `collect` then gives the returns. */
-  async flush(options: WaitOptions & { signal?: AbortSignal } = {}): Promise<FlushResult> {
+  async flush(
+    options: DistributorWaitOptions & { signal?: AbortSignal } = {},
+  ): Promise<FlushResult> {
     const timeout = timeoutOf('flush', options, ['timeout', 'signal']);
     let result: FlushResult | undefined;
     await this.#rouse().until(() => !!(result = this.#flushResult()), timeout, options.signal);
@@ -190,7 +192,7 @@ export class Distributor {
   }
 
   /** As `flush`, but blocks the thread. */
-  flushSync(options: WaitOptions = {}): FlushResult {
+  flushSync(options: DistributorWaitOptions = {}): FlushResult {
     const timeout = timeoutOf('flushSync', options, ['timeout']);
     let result: FlushResult | undefined;
     this.#rouse().untilSync(() => !!(result = this.#flushResult()), timeout);

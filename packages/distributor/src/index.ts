@@ -12,5 +12,5 @@ export type {
   WorkerFailure,
   WorkerFunction,
 } from './types.js';
-export type { WaitOptions } from './waiter.js';
+export type { DistributorWaitOptions } from './waiter.js';
 export { DistributorWorker, type DistributorWorkerOptions } from './worker.js';

@@ -6,7 +6,7 @@ import { Distributor } from './distributor.js';
 import { DISTRIBUTOR_OPTIONS } from './options.js';
 import { Thread, threadScript } from './thread.js';
 import type { DistributorOptions } from './types.js';
-import { timeoutOf, type WaitOptions } from './waiter.js';
+import { timeoutOf, type DistributorWaitOptions } from './waiter.js';
 
 const GRACE = 1e9;
 const LONGEST_TIMER_MS = 2 ** 31 - 1;
@@ -39,7 +39,7 @@ export interface WorkerGroup extends AsyncDisposable {
    * Stops the workers, terminates those that haven't ended within `timeout` (a second by default),
    * and closes the distributor, which frees the packets in it. Closing again only waits for that.
    */
-  close(options?: WaitOptions): Promise<void>;
+  close(options?: DistributorWaitOptions): Promise<void>;
 }
 
 function urlOf(module: URL | string): string {
@@ -111,7 +111,7 @@ export async function startWorkers(options: StartWorkersOptions): Promise<Worker
   }
 
   let closing: Promise<void> | undefined;
-  const close = async (wait: WaitOptions = {}): Promise<void> => {
+  const close = async (wait: DistributorWaitOptions = {}): Promise<void> => {
     timeoutOf('close', wait, ['timeout']);
     return (closing ??= shutDown(distributor, threads, wait.timeout ?? GRACE));
   };

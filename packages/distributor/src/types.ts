@@ -52,21 +52,21 @@ export type FlushResult = 'flushed' | 'timed-out' | 'no-workers' | 'collect-firs
  */
 export interface DistributorStats {
   /** Packets that `process` took. */
-  accepted: number;
+  readonly accepted: number;
   /** Packets that workers handed back besides those, or their replacements. */
-  added: number;
+  readonly added: number;
   /** Packets that `collect` gave. */
-  collected: number;
+  readonly collected: number;
   /** Packets for which a worker handed nothing back. */
-  dropped: number;
+  readonly dropped: number;
   /** Packets that workers held when they failed. */
-  lost: number;
+  readonly lost: number;
   /** Packets freed by `clearReturns` and `close`. */
-  discarded: number;
+  readonly discarded: number;
   /** Workers that failed. */
-  failures: number;
+  readonly failures: number;
   /** By worker: whether it has joined, its packets in flight, and how many it has finished. */
-  workers: { joined: boolean; inFlight: number; processed: number }[];
+  readonly workers: { joined: boolean; inFlight: number; processed: number }[];
 }
 
 /**

@@ -17,14 +17,14 @@ const TURN_INTERVAL = 1e6;
  * How long to wait.
  * @public
  */
-export interface WaitOptions {
+export interface DistributorWaitOptions {
   /** Nanoseconds after which to give up. Default: never. */
   timeout?: number;
 }
 
 export function timeoutOf(
   call: string,
-  options: WaitOptions & { signal?: AbortSignal },
+  options: DistributorWaitOptions & { signal?: AbortSignal },
   known: readonly ('timeout' | 'signal')[],
 ): number {
   checkOptions(call, options, known);

@@ -12,7 +12,7 @@ import {
 import { Header, Lane, Owner } from './layout.js';
 import { LentBurst } from './lent-burst.js';
 import { kernel, KIND, laneAt } from './shared.js';
-import { timeoutOf, Waiter, type WaitOptions } from './waiter.js';
+import { timeoutOf, Waiter, type DistributorWaitOptions } from './waiter.js';
 
 const { i32 } = views;
 const { available, reply, take } = kernel;
@@ -107,7 +107,7 @@ export class DistributorWorker {
   }
 
   /** Requests, waits and polls. Resolves to how many packets came: 0 at a timeout, stop or leave. */
-  async get(options: WaitOptions & { signal?: AbortSignal } = {}): Promise<number> {
+  async get(options: DistributorWaitOptions & { signal?: AbortSignal } = {}): Promise<number> {
     const timeout = timeoutOf('get', options, ['timeout', 'signal']);
     this.request();
     await this.#waiter.until(this.#isReady, timeout, options.signal);
@@ -115,7 +115,7 @@ export class DistributorWorker {
   }
 
   /** As `get`, but blocks the thread. */
-  getSync(options?: WaitOptions): number {
+  getSync(options?: DistributorWaitOptions): number {
     const timeout = options === undefined ? Infinity : timeoutOf('getSync', options, ['timeout']);
     this.request();
     this.#waiter.untilSync(this.#isReady, timeout);

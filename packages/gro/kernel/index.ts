@@ -113,7 +113,7 @@ function take(table: i32, input: i32, length: i32, output: i32, watch: Watch): i
       if (firstIn(table + Table.Exit) != 0) release(table, output, true);
       if (roomOf(output) == 0) break;
     }
-    if (!admitPlain(table, packet, output)) admit(table, packet, output);
+    if (!admitPlain(table, packet)) admit(table, packet, output);
   }
   count(table, Table.Packets, index);
   return index;

@@ -1,10 +1,10 @@
 // A short cut for the commonest packets: TCP on untagged Ethernet with no IP options or padding,
-// in one segment, that starts a flow or follows its only run. It does what admit() would, at a third
-// of the cost, because it needn't say why it leaves a packet alone.
+// in one segment, that starts a flow or follows its only run. It does what admit() would, more cheaply,
+// because it needn't say why it leaves a packet alone. short-cut.test.ts holds the two together.
 import { isShared } from '../../mbuf/kernel/chain';
 import { Flag, Limit, Meta, State, Type } from '../../mbuf/src/layout';
 import { load16be, load32be, swap16 } from '../../net/kernel/bytes';
-import { fold, fold64, RIGHT_SUM, shifted, sumBytes } from '../../net/kernel/sum';
+import { fold64, RIGHT_SUM, sumBytes } from '../../net/kernel/sum';
 import {
   Ethernet,
   EtherType,
@@ -18,7 +18,7 @@ import {
 import { Flow, Item, Mark, Output, Reason, Sum, Table } from '../src/layout';
 import { sameBytes } from './compare';
 import { bucketOf, hashKey, newFlow } from './flows';
-import { closeFlow, closeItems, hold, pass } from './hold';
+import { closeItems, hold } from './hold';
 import { addSum, idsOf, review, startRun } from './runs';
 import { isSigned, mustVerify } from './screen';
 import {
@@ -89,14 +89,7 @@ function recordType(packet: i32, type: i32, transport: i32, payload: i32): void 
 }
 
 /** @inline */
-function admitAs(
-  table: i32,
-  packet: i32,
-  frame: i32,
-  type: i32,
-  transport: i32,
-  output: i32,
-): bool {
+function admitAs(table: i32, packet: i32, frame: i32, type: i32, transport: i32): bool {
   const ipv6 = isIpv6(type);
   const size = get(packet, Meta.DataLength);
   const payload = transport + (((<i32>load<u8>(frame + transport + Tcp.DataOffset)) >> 4) << 2);
@@ -219,15 +212,15 @@ function admitAs(
 }
 
 /** Takes a live packet, or returns false with nothing changed. @inline */
-export function admitPlain(table: i32, packet: i32, output: i32): bool {
+export function admitPlain(table: i32, packet: i32): bool {
   if (get(packet, Meta.DataLength) < IP + Ipv4.Size + Tcp.Size) return false;
   const frame = get(packet, Meta.Data);
   // The Ethernet type and the IP version lie side by side.
   const start = load<i32>(frame + Ethernet.Type);
   if ((start & 0xff_ffff) == (swap16(EtherType.Ipv4) | (Ipv4.Plain << 16))) {
-    return admitAs(table, packet, frame, PLAIN_IPV4, IP + Ipv4.Size, output);
+    return admitAs(table, packet, frame, PLAIN_IPV4, IP + Ipv4.Size);
   }
   if ((start & 0xf0_ffff) != (swap16(EtherType.Ipv6) | (6 << 20))) return false;
   if (get(packet, Meta.DataLength) < IP + Ipv6.Size + Tcp.Size) return false;
-  return admitAs(table, packet, frame, PLAIN_IPV6, IP + Ipv6.Size, output);
+  return admitAs(table, packet, frame, PLAIN_IPV6, IP + Ipv6.Size);
 }

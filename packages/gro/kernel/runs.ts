@@ -94,7 +94,7 @@ function join(table: i32, flow: i32, left: i32, right: i32): i32 {
   const length = get(right, Item.Length);
   const steps = stepsTo(left, get(right, Item.FirstIds));
   const several = get(right, Item.Count) > 1;
-  let reason = Reason.None;
+  let reason: Reason;
   if (several && size != get(left, Item.SegmentSize)) reason = Reason.SegmentSize;
   else if (several && steps != get(right, Item.IdSteps)) reason = Reason.IpId;
   else reason = makeRoom(table, left, packet, size, length, steps);

@@ -11,6 +11,7 @@ import {
   ethernet,
   FIN,
   fragments,
+  hex,
   ipv4,
   ipv6,
   pattern,
@@ -20,17 +21,7 @@ import {
   vxlan,
   withFcs,
 } from '@pkt/testing/packets';
-import {
-  burstOf,
-  drain,
-  expected,
-  flipped,
-  hex,
-  merge,
-  pool,
-  segment,
-  splitAt,
-} from './traffic.js';
+import { burstOf, drain, expected, flipped, merge, pool, segment, splitAt } from './traffic.js';
 
 const ORDERS = [
   [0, 1, 2],

@@ -11,6 +11,7 @@ import {
   fragments,
   geneve,
   gre,
+  hex,
   ipv4,
   ipv6,
   pattern,
@@ -22,7 +23,7 @@ import {
   URG,
   vxlan,
 } from '@pkt/testing/packets';
-import { burstOf, expected, flipped, hex, merge, pool, segment, splitAt } from './traffic.js';
+import { burstOf, expected, flipped, merge, pool, segment, splitAt } from './traffic.js';
 
 const wrap = (ip, link = {}) => encode(ethernet(link, ip));
 const stream = (index) => tcp({ seq: index * 100 }, pattern(100));

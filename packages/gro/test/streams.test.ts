@@ -2,9 +2,9 @@ import { expect, test } from '@jest/globals';
 import { GroTable } from '@pkt/gro/experimental';
 import { Burst } from '@pkt/mbuf';
 import { CARRIERS } from '@pkt/testing/carriers';
-import { ACK, dissect, fragments, ipv4, ipv6, PSH, tcp, udp } from '@pkt/testing/packets';
+import { ACK, dissect, fragments, hex, ipv4, ipv6, PSH, tcp, udp } from '@pkt/testing/packets';
 import { Random } from '@pkt/testing/random';
-import { flipped, hex, pool, splitAt } from './traffic.js';
+import { flipped, pool, splitAt } from './traffic.js';
 
 const SEEDS = Array.from({ length: 60 }, (_, seed) => seed);
 

@@ -8,6 +8,7 @@ import {
   ethernet,
   FIN,
   fragments,
+  hex,
   ipv4,
   ipv6,
   pattern,
@@ -15,7 +16,7 @@ import {
   tcp,
   udp,
 } from '@pkt/testing/packets';
-import { burstOf, drain, hex, pool, refusals, segment, splitAt } from './traffic.js';
+import { burstOf, drain, pool, refusals, segment, splitAt } from './traffic.js';
 
 /** Calls `step` with an output of one packet, the hardest case, until it adds nothing. */
 function collect(step) {

@@ -6,8 +6,6 @@ import { concat, ethernet, hex, ipv4, encode, pattern, tcp } from '@pkt/testing/
 export const pool = new Mempool({ count: 4096 });
 afterAll(() => pool.close());
 
-export { hex };
-
 /** `count` segments' worth of a stream, from segment `index`, with rising ids. */
 export function segment(index, { count = 1, size = 100, link = {}, ip = {}, ...fields } = {}) {
   const data = pattern(count * size, index * 100);
@@ -40,11 +38,11 @@ export const refusals = ({ stats }) =>
   Object.fromEntries(Object.entries(stats.refused).filter(([, count]) => count > 0));
 
 /** Runs one burst through a new Gro. `inspect` sees the packets that come out. */
-export function merge(frames, options = {}, inspect = (_packets) => {}) {
+export function merge(frames, options = {}, inspect = undefined) {
   using gro = new Gro(options);
   using burst = burstOf(frames);
   gro.reassemble(burst);
-  inspect([...burst]);
+  inspect?.([...burst]);
   return { frames: drain(burst), refused: refusals(gro) };
 }
 

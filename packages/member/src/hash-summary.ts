@@ -38,9 +38,9 @@ export interface HashSummaryOptions extends SummaryOptions {
  */
 export interface HashSummaryStats {
   /** Adds that found no room. */
-  refusals: number;
+  readonly refusals: number;
   /** Keys that a cache gave up for others. */
-  evictions: number;
+  readonly evictions: number;
 }
 
 interface Plan extends Hashing {

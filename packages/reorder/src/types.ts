@@ -41,23 +41,23 @@ export interface ReorderOptions {
  */
 export interface ReorderStats {
   /** Packets or values that it took. */
-  stored: number;
+  readonly stored: number;
   /** Those that it gave back. */
-  drained: number;
+  readonly drained: number;
   /** Inserts refused as `late`. */
-  late: number;
+  readonly late: number;
   /** Inserts refused as `duplicate`. */
-  duplicate: number;
+  readonly duplicate: number;
   /** Inserts refused as `too-early`. */
-  tooEarly: number;
+  readonly tooEarly: number;
   /** Numbers passed over because they were marked as dropped. */
-  dropped: number;
+  readonly dropped: number;
   /** Runs of numbers that were given up. */
-  gaps: number;
+  readonly gaps: number;
   /** Numbers in those runs. */
-  missing: number;
+  readonly missing: number;
   /** Times that it started afresh after a jump. */
-  resyncs: number;
+  readonly resyncs: number;
   /** Packets or values that `reset` threw away. */
-  discarded: number;
+  readonly discarded: number;
 }

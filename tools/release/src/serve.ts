@@ -14,6 +14,6 @@ const config = {
   web: { enable: false },
   log: { type: 'stderr', level: 'error' },
 };
-const server = (await runServer(config as never)) as Server;
+const server = (await runServer(config)) as Server;
 server.listen(0, '127.0.0.1', () => process.send?.((server.address() as AddressInfo).port));
 process.on('disconnect', () => process.exit());
