@@ -28,3 +28,4 @@ jobs:
           curl -fsSL "${CAPTURES_URL:?set this repository variable}" | tar -xz -C ../shared/captures
       - run: git config --global --add safe.directory '*'
       - run: .ci/run
+      - run: npx -y pnpm@10 release:check

@@ -2,7 +2,7 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from '@jest/globals';
 import { pkt, root } from '@pkt/testing/process';
-import { duration, integer, size } from '../dist/values.js';
+import { duration, integer, size } from '../src/values.js';
 
 const COMMANDS = ['run', 'gro', 'gso', 'info', 'top', 'bridge', 'telemetry', 'trace', 'oops'];
 

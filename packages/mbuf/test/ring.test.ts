@@ -3,7 +3,7 @@ import { Burst, Mempool, now, Ring } from '@pkt/mbuf';
 import { HeapObject, views } from '@pkt/mbuf/internal';
 import { codeOf } from '@pkt/testing/errors';
 import { Random } from '@pkt/testing/random';
-import { Queue } from '../dist/layout.js';
+import { Queue } from '../src/layout.js';
 
 const pool = new Mempool({ count: 512 });
 afterAll(() => pool.close());

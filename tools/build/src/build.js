@@ -1,8 +1,8 @@
 #!/usr/bin/env node
-// Builds the package in the current directory: its kernel, if it has one, then its TypeScript.
-// With --check it only checks the types.
+// pkt-build [PROGRAM...] builds the package in the current directory: its kernel, if it has one, its
+// TypeScript and, if it is published, its bundles. With --check it only checks the types.
 import { spawnSync } from 'node:child_process';
-import { existsSync, rmSync } from 'node:fs';
+import { existsSync, readFileSync, rmSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
 
@@ -21,6 +21,9 @@ async function build() {
   }
   rmSync('dist', { recursive: true, force: true });
   tsc();
+  const manifest = JSON.parse(readFileSync('package.json', 'utf8'));
+  if (!manifest.private)
+    await (await import('./bundle.js')).bundle(manifest, process.argv.slice(2));
 }
 
 try {

@@ -52,7 +52,9 @@ test('the examples run on three major versions of Node', () => {
 test.each(packages)('the tarball of $name is whole and clean', ({ name, exports }) => {
   const tarball = tarballOf(name);
   const files = output('tar', ['-tzf', tarball]).trim().split('\n');
-  const maps = files.filter((file) => /dist\/.*\.js$/.test(file)).map((file) => `${file}.map`);
+  // An embedded program is one string, with nothing to map.
+  const scripts = files.filter((file) => /dist\/(?!embedded-).*\.js$/.test(file));
+  const maps = scripts.map((file) => `${file}.map`);
   expect(files).toEqual(expect.arrayContaining(['package/README.md', 'package/LICENSE', ...maps]));
   expect(maps.length).toBeGreaterThan(0);
   expect(files.filter((file) => /\btest\b|fixtures|^package\/src/.test(file))).toEqual([]);
