@@ -2,6 +2,7 @@
 import { readdirSync } from 'node:fs';
 import { basename, join } from 'node:path';
 import { parseArgs } from 'node:util';
+import { figure, isMissed, meanRatio } from './figures.js';
 import { measure, type Result } from './measure.js';
 import type { Row } from './row.js';
 
@@ -20,22 +21,17 @@ async function allRows(): Promise<{ file: string; row: Row }[]> {
   return found;
 }
 
-function figure(value: number | null): string {
-  if (value === null) return '-';
-  return value >= 100 ? value.toFixed(0) : value.toPrecision(3);
-}
-
 function line(id: string, columns: string[], notes: string[]): string {
   return [id.padEnd(24), ...columns.map((text) => text.padStart(10)), ' ', ...notes]
     .join(' ')
     .trimEnd();
 }
 
-function describe({ id, oursNs, dpdkNs, ratio, target, peersNs }: Result): string {
-  const missed = ratio !== null && target !== null && ratio > target;
+function describe(result: Result): string {
+  const { id, oursNs, dpdkNs, ratio, target, peersNs } = result;
   const peers = Object.entries(peersNs).map(([name, time]) => `${name}: ${figure(time)} ns`);
   const columns = [figure(oursNs), figure(dpdkNs), figure(ratio), String(target ?? '-')];
-  return line(id, columns, [...(missed ? ['MISSED'] : []), peers.join(', ')]);
+  return line(id, columns, [...(isMissed(result) ? ['MISSED'] : []), peers.join(', ')]);
 }
 
 const { values, positionals: ids } = parseArgs({
@@ -59,3 +55,4 @@ for (const { file, row } of rows) {
   if (!values.json) console.log(describe(result));
 }
 if (values.json) console.log(JSON.stringify(results, null, 2));
+else if (ids.length === 0) console.log(`geometric mean: ${figure(meanRatio(results))}`);

@@ -14,7 +14,18 @@ export interface Result {
   ratio: number | null;
   target: number | null;
   peersNs: Record<string, number>;
+  work: string;
+  inMean: boolean;
+  /** The version of Node.js. */
+  node: string;
 }
+
+/** The main rows, less the four that an algorithm wins outright: gro-table twice, metrics, fbarray. */
+const IN_MEAN = [
+  ...['mbuf', 'ring', 'classify', 'checksum', 'gro-1', 'gro-16', 'gso', 'reorder', 'distributor'],
+  ...['member-ht', 'member-ht-bulk', 'member-vbf', 'member-vbf-bulk', 'member-sketch'],
+  ...['trace', 'trace-burst'],
+];
 
 interface Runner {
   readonly times: number[];
@@ -79,5 +90,8 @@ export async function measure(file: string, row: Row): Promise<Result> {
     ratio: baseline === undefined ? null : median(ours) / baseline,
     target: row.target ?? null,
     peersNs: Object.fromEntries(names.map((name, index) => [name, median(peers[index])])),
+    work: row.work,
+    inMean: IN_MEAN.includes(id),
+    node: process.versions.node,
   };
 }

@@ -5,9 +5,12 @@ import { output, pktPath, root, scratch } from '@pkt/testing/process';
 import { bulkCapture, offloadedCapture, smallPacketCapture } from '../captures.js';
 import { check, type Row, type Trial } from '../row.js';
 
+/** With extra certificates, Node takes 40 ms longer to start, whatever it runs. */
+const env = { ...process.env, NODE_EXTRA_CA_CERTS: undefined };
+
 function timed(command: string, args: string[]): { nsPerItem: number; printed: string } {
   const start = performance.now();
-  const printed = output(command, args);
+  const printed = output(command, args, { env, timeout: 900_000 });
   return { nsPerItem: (performance.now() - start) * 1e6, printed };
 }
 
