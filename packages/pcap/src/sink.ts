@@ -4,7 +4,7 @@ import type { Writable } from 'node:stream';
 import { isMainThread } from 'node:worker_threads';
 import { PktError } from '@pkt/mbuf';
 import { call, closeDescriptor, codeOf, fs, identityOf, ignore } from './system.js';
-import { pipeOf, type Place } from './system.js';
+import { isPipe, pipeOf, type Place } from './system.js';
 
 /** One call at a time, but `abort` may come at any. */
 export interface Sink {
@@ -95,8 +95,7 @@ function inPlaceSink(fd: number): Sink {
     // A worker's chunks go by way of the main thread.
     return streamSink(fd === 1 ? process.stdout : process.stderr, !isMainThread);
   }
-  const pipe = pipeOf(fd, stats, false);
-  return pipe === undefined ? descriptorSink(fd, true) : streamSink(pipe, false);
+  return isPipe(stats) ? streamSink(pipeOf(fd), false) : descriptorSink(fd, true);
 }
 
 /** A blocking open would wait for the FIFO's reader where it can't be aborted. */

@@ -4,7 +4,7 @@ import type { Readable } from 'node:stream';
 import { isMainThread } from 'node:worker_threads';
 import { checkBytes, invalid } from '@pkt/mbuf/internal';
 import { call, closeDescriptor, failure, fs, identityOf, ignore } from './system.js';
-import { pipeOf, type Place, placeOf } from './system.js';
+import { isPipe, pipeOf, type Place, placeOf } from './system.js';
 
 /**
  * What a capture is read from: a path, `-` for standard input, a file descriptor, a stream, or the
@@ -26,6 +26,7 @@ export interface OpenSource extends Pick<Place, 'name' | 'label'> {
   readonly identity?: string;
 }
 
+const PIPE_INPUT = 256 * 1024;
 const GZIP_INPUT = 128 * 1024;
 const GZIP_OUTPUT = 256 * 1024;
 
@@ -84,6 +85,35 @@ function streamSource(stream: Readable): Source {
   });
 }
 
+/** Reads into one buffer. A stream's fresh ones would pile up between collections. */
+function pipeSource(fd: number): Source {
+  const buffer = Buffer.allocUnsafeSlow(PIPE_INPUT);
+  let arrived = 0;
+  let wake = ignore;
+  const callback = (count: number): boolean => {
+    arrived = count;
+    wake();
+    return false;
+  };
+  const pipe = pipeOf(fd, { buffer, callback });
+  for (const event of ['end', 'error', 'close']) pipe.on(event, () => wake());
+  const next = async (): Promise<Uint8Array | undefined> => {
+    while (arrived === 0) {
+      if (pipe.errored) throw pipe.errored;
+      if (pipe.readableEnded || pipe.destroyed) return undefined;
+      pipe.resume();
+      await new Promise<void>((resolve) => (wake = resolve));
+    }
+    const chunk = buffer.subarray(0, arrived);
+    arrived = 0;
+    return chunk;
+  };
+  return chunkSource(next, () => {
+    pipe.destroy();
+    wake();
+  });
+}
+
 function iteratorSource(iterator: AsyncIterator<Uint8Array, unknown>): Source {
   let end = ignore;
   const next = (): Promise<Uint8Array | undefined> =>
@@ -133,9 +163,9 @@ async function openPlace({ target, name, label }: Place): Promise<OpenSource> {
     const size = stats.size || undefined;
     return { name, label, source: fileSource(fd), size, identity: identityOf(stats) };
   }
+  if (isPipe(stats)) return { name, label, source: pipeSource(fd) };
   const standard = fd === 0 && isMainThread && !stats.isDirectory();
-  const stream = standard ? process.stdin : pipeOf(fd, stats, true);
-  return { name, label, source: stream ? streamSource(stream) : fileSource(fd) };
+  return { name, label, source: standard ? streamSource(process.stdin) : fileSource(fd) };
 }
 
 export async function openSource(given: CaptureSource): Promise<OpenSource> {

@@ -1,6 +1,6 @@
 // What sources and sinks share: Node's modules, loaded when they are needed, and its errors.
 import type { Stats } from 'node:fs';
-import type { Socket } from 'node:net';
+import type { OnReadOpts, Socket } from 'node:net';
 import { PktError } from '@pkt/mbuf';
 import { invalid, show } from '@pkt/mbuf/internal';
 
@@ -73,12 +73,17 @@ export function identityOf(stats: Stats | undefined): string | undefined {
 }
 
 /**
- * A stream that owns the descriptor, if that is a pipe or a socket. A call that waited for one on
- * libuv's threads couldn't be aborted, and would keep the process from exiting.
+ * Whether a descriptor needs `pipeOf`. A call that waited for a pipe or a socket on libuv's threads
+ * couldn't be aborted, and would keep the process from exiting.
  */
-export function pipeOf(fd: number, stats: Stats, readable: boolean): Socket | undefined {
-  if (!stats.isFIFO() && !stats.isSocket()) return undefined;
-  return new (process.getBuiltinModule('node:net').Socket)({ fd, readable, writable: !readable });
+export function isPipe(stats: Stats): boolean {
+  return stats.isFIFO() || stats.isSocket();
+}
+
+/** A stream that owns the descriptor. It reads if it has `onread`, and writes if not. */
+export function pipeOf(fd: number, onread?: OnReadOpts): Socket {
+  const options = { fd, readable: onread !== undefined, writable: onread === undefined, onread };
+  return new (process.getBuiltinModule('node:net').Socket)(options);
 }
 
 /** The standard descriptors stay open. */
