@@ -9,6 +9,8 @@ const POLL_PACKETS = 64;
 const POLL_BYTES = 256 * 1024;
 /** Packets between looks at the bytes. */
 const STEP = 4;
+/** The longest that signals, timers and telemetry's handlers wait for an idle bridge. */
+const BRIEFLY = { timeout: 20e6 };
 
 export class Pair implements Source {
   readonly patience = 0;
@@ -43,6 +45,11 @@ export class Pair implements Source {
 
   wait(signal: AbortSignal): Promise<unknown> {
     return Tap.waitForPackets(this.taps, { signal });
+  }
+
+  /** Waking from this takes a packet about 80 µs less than waking through the event loop. */
+  block(): void {
+    Tap.waitForPacketsSync(this.taps, BRIEFLY);
   }
 
   /** Takes all of a burst's packets. It makes a promise only if a device has no room. */

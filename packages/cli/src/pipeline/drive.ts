@@ -19,6 +19,8 @@ export interface Source {
   poll(burst: Burst): number;
   /** Resolves when `poll` is worth calling again, or `ended` has changed. */
   wait(signal: AbortSignal): Promise<unknown>;
+  /** Stands in for `wait` while the pipeline is empty. It blocks the thread, so it must be brief. */
+  block?(): void;
 }
 
 /** Takes all of a burst's packets. */
@@ -50,6 +52,12 @@ class Sleeper {
     const timer = timeout === Infinity ? undefined : setTimeout(this.wake, timeout / 1e6);
     if (this.#failure === undefined) await new Promise<void>((resolve) => (this.#wake = resolve));
     clearTimeout(timer);
+    if (this.#failure !== undefined) throw this.#failure.error;
+  }
+
+  /** Gives the event loop one turn. */
+  async yield(): Promise<void> {
+    await new Promise(setImmediate);
     if (this.#failure !== undefined) throw this.#failure.error;
   }
 
@@ -100,14 +108,19 @@ export async function drive(
         if (sent !== undefined) await sent;
       }
       if (moved || count > 0) {
-        if (++passes % PASSES_PER_TURN === 0) await new Promise(setImmediate);
+        if (++passes % PASSES_PER_TURN === 0) await sleeper.yield();
         continue;
       }
 
       const holding = pipeline.length > 0;
       if (!polling && !holding) return;
-      if (hungry && polling) sleeper.watch(source);
       for (const stage of pipeline.stages) sleeper.watch(stage);
+      if (!holding && source.block !== undefined) {
+        await sleeper.yield();
+        source.block();
+        continue;
+      }
+      if (hungry && polling) sleeper.watch(source);
       await sleeper.sleep(Math.min(giveUpAt, holding && !flush ? flushAt : Infinity) - now());
     }
   } finally {
