@@ -1,22 +1,20 @@
 // pnpm bench [--json] [ID...]
-import { readdirSync } from 'node:fs';
-import { basename, join } from 'node:path';
 import { parseArgs } from 'node:util';
 import { figure, isMissed, meanRatio } from './figures.js';
 import { measure, type Result } from './measure.js';
 import type { Row } from './row.js';
 
+/** The files in rows/, in the order of the table. */
+const FILES = [
+  ...['mbuf', 'net', 'gro', 'gso', 'reorder', 'distributor', 'member', 'metrics', 'fbarray'],
+  ...['trace', 'pipeline', 'workers', 'commands', 'bridge'],
+];
+
 async function allRows(): Promise<{ file: string; row: Row }[]> {
   const found = [];
-  for (const name of readdirSync(join(import.meta.dirname, 'rows'))) {
-    if (!name.endsWith('.js')) continue;
-    try {
-      const { rows = [] } = (await import(`./rows/${name}`)) as { rows?: Row[] };
-      found.push(...rows.map((row) => ({ file: basename(name, '.js'), row })));
-    } catch (error) {
-      console.error(`cannot load rows/${name}: ${String(error)}`);
-      process.exitCode = 1;
-    }
+  for (const file of FILES) {
+    const { rows } = (await import(`./rows/${file}.js`)) as { rows: Row[] };
+    found.push(...rows.map((row) => ({ file, row })));
   }
   return found;
 }
