@@ -1,5 +1,4 @@
-// A table's records, queues and counters. With lowMemoryUnused in asconfig.json, the compiler folds
-// the field of each get() and set() into the instruction.
+// A table's records, queues and counters.
 import { Flow, Item, Kind, Link, Reason, Table } from '../src/layout';
 
 /** @inline */

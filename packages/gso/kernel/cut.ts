@@ -1,7 +1,7 @@
 // Carries out the plan: a copied header for each segment, and references to the payload.
 import { addTo, truncate } from '../../mbuf/kernel/chain';
 import { handleAt, lengthOf, push, setLength } from '../../mbuf/kernel/list';
-import { allocate, freeSegments, hold, useHeld } from '../../mbuf/kernel/pool';
+import { allocate, allocateSegment, freeSegments, hold, useHeld } from '../../mbuf/kernel/pool';
 import { Flag, Meta, State } from '../../mbuf/src/layout';
 import { Checksums, Context } from '../src/layout';
 import { copyTemplate, writeChecksums, writeFields } from './headers';
@@ -39,7 +39,7 @@ export function addSegments(context: i32, packet: i32, output: i32, most: i32): 
   let available = 0;
   let copied = lead;
   for (let index = 0, offset = 0; index < most; index++, offset += unit) {
-    const segment = allocate(pool);
+    const segment = allocateSegment(pool);
     if (segment == 0) return false;
     push(output, segment);
     const length = min(unit, total - offset);
@@ -56,7 +56,7 @@ export function addSegments(context: i32, packet: i32, output: i32, most: i32): 
         const later = min(available - left, total - offset - length);
         if (available > 0) hold(owner, later > 0 ? 2 + (later - 1) / unit : 1);
       }
-      const piece = allocate(pool);
+      const piece = allocateSegment(pool);
       if (piece == 0) return false;
       const size = min(left, available);
       useHeld();

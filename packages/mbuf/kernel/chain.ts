@@ -1,6 +1,6 @@
 // Bytes and metadata across the segments of a packet. Callers have checked every range.
 import { Limit, Meta, Pool, State } from '../src/layout';
-import { allocate, freeSegments, unreference } from './pool';
+import { allocateSegment, freeSegments, unreference } from './pool';
 
 /** Whether another segment can see this one's buffer, which must then not be written. @inline */
 export function isShared(segment: i32): bool {
@@ -96,7 +96,7 @@ export function extend(packet: i32, pool: i32, length: i32): bool {
     length -= count;
     if (length == 0) break;
     const fits = load<i32>(packet + Meta.Segments) < Limit.Segments;
-    const next = fits && load<i32>(pool + Pool.DataRoom) > 0 ? allocate(pool) : 0;
+    const next = fits && load<i32>(pool + Pool.DataRoom) > 0 ? allocateSegment(pool) : 0;
     if (next == 0) {
       truncate(packet, before);
       break;
@@ -125,7 +125,7 @@ export function clone(packet: i32, pool: i32): i32 {
   let head = 0;
   let last = 0;
   for (let segment = packet; segment != 0; segment = load<i32>(segment + Meta.Next)) {
-    const twin = allocate(pool);
+    const twin = allocateSegment(pool);
     if (twin == 0) {
       freeSegments(head);
       return 0;

@@ -27,14 +27,18 @@ export function flushCache(pool: i32, index: i32): void {
   spill(pool, cacheOf(pool, index), 0);
 }
 
-/** Makes a slot an empty packet. @inline */
-function reset(slot: i32, pool: i32, dataOffset: i32, endOffset: i32): void {
-  const zero = i32x4.splat(0);
-  v128.store(slot + Meta.Data, i32x4.replace_lane(zero, 0, slot + dataOffset));
+/** Makes a slot an empty segment. @inline */
+function resetSegment(slot: i32, pool: i32, dataOffset: i32, endOffset: i32): void {
+  v128.store(slot + Meta.Data, i32x4.replace_lane(i32x4.splat(0), 0, slot + dataOffset));
   v128.store(slot + Meta.Segments, i32x4.replace_lane(i32x4(1, State.Live, 1, 0), 3, slot));
   store<i32>(slot + Meta.Pool, pool);
   store<i32>(slot + Meta.Generation, load<i32>(slot + Meta.Generation) + 1);
   store<i64>(slot + Meta.End, slot + endOffset);
+}
+
+/** Clears what describes a whole packet. @inline */
+function resetMetadata(slot: i32): void {
+  const zero = i32x4.splat(0);
   v128.store(slot + Meta.Type, i32x4(0, 0, 0, LINKTYPE_ETHERNET << 16));
   v128.store(slot + Meta.L2Length, zero);
   v128.store(slot + Meta.Timestamp, zero);
@@ -50,7 +54,9 @@ function finishFilling(record: i32): void {
   const endOffset = dataOffset + load<i32>(pool + Pool.DataRoom);
   const end = itemAt(burst, lengthOf(burst));
   for (let item = end - (load<i32>(record + Thread.FillCount) << 2); item < end; item += 4) {
-    reset(load<i32>(item), pool, dataOffset, endOffset);
+    const slot = load<i32>(item);
+    resetSegment(slot, pool, dataOffset, endOffset);
+    resetMetadata(slot);
   }
   store<i32>(record + Thread.Filling, 0);
 }
@@ -107,15 +113,22 @@ function allocateUncached(pool: i32): i32 {
   return handleAt(single, 0);
 }
 
-/** An empty packet, or 0. @inline */
-export function allocate(pool: i32): i32 {
+/** An empty packet with stale metadata, or 0: to be chained, or given another's metadata. @inline */
+export function allocateSegment(pool: i32): i32 {
   const cache = cacheOf(pool, threadIndex);
   const left = lengthOf(cache) - 1;
   if (left < 0) return allocateUncached(pool);
   const slot = handleAt(cache, left);
   setLength(cache, left);
   const dataOffset = Meta.Size + load<i32>(pool + Pool.Headroom);
-  reset(slot, pool, dataOffset, dataOffset + load<i32>(pool + Pool.DataRoom));
+  resetSegment(slot, pool, dataOffset, dataOffset + load<i32>(pool + Pool.DataRoom));
+  return slot;
+}
+
+/** An empty packet, or 0. @inline */
+export function allocate(pool: i32): i32 {
+  const slot = allocateSegment(pool);
+  if (slot != 0) resetMetadata(slot);
   return slot;
 }
 

@@ -7,8 +7,8 @@ import { extensionSize, findExtension, findOption } from './ip';
 
 /** What data that includes its right checksum sums to. */
 export const RIGHT_SUM = 0xffff;
-/** Few enough bytes that no 32-bit lane of sumBlock overflows. */
-const BLOCK = 1 << 17;
+/** Few enough bytes that sumBlock's rough totals fit in 15 bits. */
+const BLOCK = 2048;
 
 /** Folds a total of sums to 16 bits. @inline */
 export function fold(sum: i32): i32 {
@@ -30,30 +30,46 @@ function halves(word: u64): u64 {
   return (word >> 32) + <u32>word;
 }
 
+/** @inline */
+function sumOfFour(a: v128, b: v128, c: v128, d: v128): v128 {
+  return i16x8.add(i16x8.add(a, b), i16x8.add(c, d));
+}
+
+/** @inline */
+function averageOfFour(a: v128, b: v128, c: v128, d: v128): v128 {
+  return i16x8.avgr_u(i16x8.avgr_u(a, b), i16x8.avgr_u(c, d));
+}
+
 /**
- * Sums whole vectors. Lanes add up with wrapping, and their high halves apart, from which the low
- * halves' total follows: three instructions a vector, and no constant to keep in a register.
+ * Sums whole vectors, in two instructions each. 16-bit lanes add up with wrapping, which gives the
+ * low bits of their totals. Averages give the totals roughly, and so settle the high bits.
  * @inline */
 function sumBlock(address: i32, end: i32): u64 {
-  let all = i32x4.splat(0);
-  let high = all;
-  for (; address + 64 <= end; address += 64) {
+  let wrapped = i32x4.splat(0);
+  // The totals over 256, to within 16.
+  let rough = wrapped;
+  for (; address + 128 <= end; address += 128) {
     const a = v128.load(address);
     const b = v128.load(address, 16);
     const c = v128.load(address, 32);
     const d = v128.load(address, 48);
-    all = i32x4.add(all, i32x4.add(i32x4.add(a, b), i32x4.add(c, d)));
-    const ab = i32x4.add(i32x4.shr_u(a, 16), i32x4.shr_u(b, 16));
-    const cd = i32x4.add(i32x4.shr_u(c, 16), i32x4.shr_u(d, 16));
-    high = i32x4.add(high, i32x4.add(ab, cd));
+    const first = averageOfFour(a, b, c, d);
+    wrapped = i16x8.add(wrapped, sumOfFour(a, b, c, d));
+    const e = v128.load(address, 64);
+    const f = v128.load(address, 80);
+    const g = v128.load(address, 96);
+    const h = v128.load(address, 112);
+    rough = i16x8.add(rough, i16x8.shr_u(i16x8.avgr_u(first, averageOfFour(e, f, g, h)), 5));
+    wrapped = i16x8.add(wrapped, sumOfFour(e, f, g, h));
   }
   for (; address < end; address += 16) {
     const a = v128.load(address);
-    all = i32x4.add(all, a);
-    high = i32x4.add(high, i32x4.shr_u(a, 16));
+    wrapped = i16x8.add(wrapped, a);
+    rough = i16x8.add(rough, i16x8.shr_u(a, 8));
   }
-  const lanes = i32x4.add(i32x4.sub(all, i32x4.shl(high, 16)), high);
-  return halves(i64x2.extract_lane(lanes, 0)) + halves(i64x2.extract_lane(lanes, 1));
+  const error = i32x4.extadd_pairwise_i16x8_s(i16x8.sub(wrapped, i16x8.shl(rough, 8)));
+  const lanes = i32x4.add(i32x4.shl(i32x4.extadd_pairwise_i16x8_s(rough), 8), error);
+  return halves(i64x2.extract_lane(lanes, 0) + i64x2.extract_lane(lanes, 1));
 }
 
 /** The folded sum of contiguous bytes. */

@@ -8,6 +8,8 @@ const FLAGS = [
   ...['--optimizeLevel', '3', '--shrinkLevel', '0', '--noAssert', '--debug'],
   ...['--runtime', 'stub', '--use', 'abort=', '--enable', 'simd,threads'],
   ...['--importMemory', '--noExportMemory', '--sharedMemory'],
+  // The heap's first KiB is unused, which lets the compiler fold a field's offset into its load.
+  '--lowMemoryUnused',
   ...['--initialMemory', '1', '--maximumMemory', '32768'],
 ];
 
