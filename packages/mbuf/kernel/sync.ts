@@ -3,16 +3,16 @@
 // Worker.terminate() stops a thread only where V8 polls for interrupts: at calls, returns and loop
 // heads. Code with none of these, inlined functions and memory.copy aside, happens whole or not
 // at all. All code under these locks is like that, so no thread can die holding one.
+import { nap } from './env';
 
 const SPINS = 200;
-const NAP_NS: i64 = 20_000;
 
 /** Spins briefly, then naps so that a holder that lost its core gets it back. @inline */
 export function lock(address: i32): void {
   let spins = 0;
   while (atomic.cmpxchg<i32>(address, 0, 1) != 0) {
     while (atomic.load<i32>(address) != 0) {
-      if (++spins > SPINS) atomic.wait<i32>(address, 1, NAP_NS);
+      if (++spins > SPINS) nap(address);
     }
   }
 }

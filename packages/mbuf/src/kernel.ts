@@ -1,4 +1,4 @@
-import { memory } from './heap.js';
+import { memory, views } from './heap.js';
 import { type Kernel, wasm } from './kernel.generated.js';
 import { recordAt, threadIndex } from './thread.js';
 
@@ -7,9 +7,16 @@ declare const WebAssembly: {
   Instance: new (module: object, imports: object) => { readonly exports: unknown };
 };
 
+const NAP_MS = 0.02;
+
+/** Kernels can't wait by themselves: in Node 20's baseline code, a wait overwrites a local. */
+function nap(lock: number): void {
+  Atomics.wait(views.i32, lock >> 2, 1, NAP_MS);
+}
+
 /** Instantiates an embedded kernel on the heap, for this thread. */
 export function loadKernel<T>(base64: string): T {
-  const env = { memory, thread: recordAt(threadIndex), threadIndex };
+  const env = { memory, thread: recordAt(threadIndex), threadIndex, nap };
   const module = new WebAssembly.Module(Buffer.from(base64, 'base64'));
   return new WebAssembly.Instance(module, { env }).exports as T;
 }

@@ -1,10 +1,12 @@
 import { once } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { fileURLToPath } from 'node:url';
 import { Worker } from 'node:worker_threads';
 import { afterEach, beforeEach, expect, test } from '@jest/globals';
 import { Burst, Mempool, reclaimThread, Ring } from '@pkt/mbuf';
 import { HeapObject, withLock } from '@pkt/mbuf/internal';
 import { codeOf } from '@pkt/testing/errors';
+import { output } from '@pkt/testing/process';
 
 let pool;
 let ring;
@@ -71,4 +73,10 @@ onLinux('the lock of a terminated thread is taken over', async () => {
   expect(withLock(lock.address, () => 'mine')).toBe('mine');
   await ended;
   lock.close();
+});
+
+test.each(['flush', 'refill', 'spill'])('to %s, a new thread outwaits the lock', (step) => {
+  // V8 compiles a kernel function in two ways, and a new process shows the first.
+  const args = [fileURLToPath(new URL('fixtures/locked-pool.js', import.meta.url)), step];
+  expect(JSON.parse(output(process.execPath, args))).toEqual({ waited: true, inUse: 0 });
 });

@@ -46,7 +46,7 @@ function signaturesOf(program) {
 export async function buildKernel(directory) {
   let binary;
   let signatures;
-  let segments;
+  let text;
   const { error } = await asc.main(
     ['kernel/index.ts', '--baseDir', directory, '--outFile', 'kernel.wasm', ...FLAGS],
     {
@@ -56,13 +56,16 @@ export async function buildKernel(directory) {
       transforms: [
         {
           afterInitialize: (program) => void (signatures = signaturesOf(program)),
-          afterCompile: (module) => void (segments = module.emitText().includes('\n (data ')),
+          afterCompile: (module) => void (text = module.emitText()),
         },
       ],
     },
   );
   if (error) throw new Error(`the kernel does not compile: ${error.message}`);
-  if (segments) {
+  if (text.includes('memory.atomic.wait')) {
+    throw new Error("the kernel has an atomic.wait, which Node 20 miscompiles; call env's nap");
+  }
+  if (text.includes('\n (data ')) {
     throw new Error('the kernel has static data, which would overwrite the shared heap');
   }
   writeFileSync(
