@@ -1,7 +1,13 @@
 // Carries out the plan: a copied header for each segment, and references to the payload.
 import { addTo, truncate } from '../../mbuf/kernel/chain';
-import { handleAt, lengthOf, push, setLength } from '../../mbuf/kernel/list';
-import { allocate, allocateSegment, freeSegments, hold, useHeld } from '../../mbuf/kernel/pool';
+import { handleAt, itemAt, lengthOf, push, setLength } from '../../mbuf/kernel/list';
+import {
+  allocate,
+  allocatePiece,
+  allocateSegment,
+  freeSegments,
+  hold,
+} from '../../mbuf/kernel/pool';
 import { Flag, Meta, State } from '../../mbuf/src/layout';
 import { Checksums, Context } from '../src/layout';
 import { copyTemplate, writeChecksums, writeFields } from './headers';
@@ -22,58 +28,69 @@ export function freeFrom(burst: i32, first: i32): void {
   }
 }
 
-/**
- * Adds a packet's first `most` segments to a burst. False, with some of them there, if the pool
- * runs out. Each slot joins the burst at once, where it is found if the thread is terminated.
- */
-export function addSegments(context: i32, packet: i32, output: i32, most: i32): bool {
-  prepare(context, packet);
+/** Each slot joins the burst at once, where it is found if the thread is terminated. */
+function addHeaders(context: i32, output: i32, total: i32, most: i32): bool {
   const pool = load<i32>(context, Context.Pool);
-  const checksums = load<i32>(context, Context.Checksums);
-  const total = min(most * unit, end - start);
-  // The input's next segment, and the unused part of its current one.
-  let source = packet;
-  let skip = start + lead;
-  let owner = 0;
-  let data = 0;
-  let available = 0;
-  let copied = lead;
-  for (let index = 0, offset = 0; index < most; index++, offset += unit) {
+  for (let index = 0, offset = 0, copied = lead; index < most; index++, offset += unit) {
     const segment = allocateSegment(pool);
     if (segment == 0) return false;
     push(output, segment);
-    const length = min(unit, total - offset);
     copyTemplate(context, segment, headerSize + copied);
-    writeFields(segment, index, offset, length);
-    for (let left = length - copied, last = segment; left > 0;) {
-      while (available <= 0) {
-        owner = load<i32>(source, Meta.Owner);
-        data = load<i32>(source, Meta.Data) + skip;
-        available = load<i32>(source, Meta.DataLength) - skip;
-        skip = max(0, -available);
-        source = load<i32>(source, Meta.Next);
-        // One piece for this segment, and one for each later segment that begins in it.
-        const later = min(available - left, total - offset - length);
-        if (available > 0) hold(owner, later > 0 ? 2 + (later - 1) / unit : 1);
+    writeFields(segment, index, offset, min(unit, total - offset));
+    if (index == 0 && cut == Cut.Fragments && !ipv6) blankUncopiedOptions(context);
+    copied = 0;
+  }
+  return true;
+}
+
+/** Chains references to the payload onto the headers, which are in a burst from `item` on. */
+function addPayload(pool: i32, packet: i32, item: i32, total: i32): bool {
+  let segment = load<i32>(item);
+  let last = segment;
+  let lacking = min(unit, total) - lead;
+  let skip = start + lead;
+  for (let source = packet, left = total - lead; left > 0; source = load<i32>(source, Meta.Next)) {
+    const owner = load<i32>(source, Meta.Owner);
+    let data = load<i32>(source, Meta.Data) + skip;
+    let available = min(load<i32>(source, Meta.DataLength) - skip, left);
+    skip = max(0, -available);
+    if (available <= 0) continue;
+    left -= available;
+    // One piece for the segment in progress, and one for each later segment that begins here.
+    hold(owner, <i32>(lacking > 0) + (available - min(lacking, available) + unit - 1) / unit);
+    while (available > 0) {
+      if (lacking == 0) {
+        last = segment = load<i32>((item += 4));
+        lacking = unit;
       }
-      const piece = allocateSegment(pool);
+      const size = min(lacking, available);
+      const piece = allocatePiece(pool, owner, data, size);
       if (piece == 0) return false;
-      const size = min(left, available);
-      useHeld();
-      store<i32>(piece, owner, Meta.Owner);
-      store<i32>(piece, data, Meta.Data);
-      store<i32>(piece, size, Meta.DataLength);
-      store<i32>(piece, State.Chained, Meta.State);
       store<i32>(last, piece, Meta.Next);
       addTo(segment + Meta.Segments, 1);
       last = piece;
       data += size;
       available -= size;
-      left -= size;
+      lacking -= size;
     }
-    if (checksums != Checksums.Stale) writeChecksums(segment, checksums);
-    if (index == 0 && cut == Cut.Fragments && !ipv6) blankUncopiedOptions(context);
-    copied = 0;
+  }
+  return true;
+}
+
+/**
+ * Adds a packet's first `most` segments to a burst. False, with some of them there, if the pool
+ * runs out. It makes three passes, since one loop would need more registers than there are.
+ */
+export function addSegments(context: i32, packet: i32, output: i32, most: i32): bool {
+  prepare(context, packet);
+  const first = itemAt(output, lengthOf(output));
+  const total = min(most * unit, end - start);
+  if (!addHeaders(context, output, total, most)) return false;
+  if (!addPayload(load<i32>(context, Context.Pool), packet, first, total)) return false;
+  const checksums = load<i32>(context, Context.Checksums);
+  if (checksums == Checksums.Stale) return true;
+  for (let item = first; item < first + (most << 2); item += 4) {
+    writeChecksums(load<i32>(item), checksums);
   }
   return true;
 }

@@ -2,7 +2,7 @@
 // each slot is in a pool, a cache, a burst or the thread's record, where it can be found again.
 import { Block, List, Meta, Pool, State, Thread } from '../src/layout';
 import { thread, threadIndex } from './env';
-import { copyHandles, handleAt, itemAt, lengthOf, push, setLength } from './list';
+import { copyHandles, handleAt, itemAt, lengthOf, setLength } from './list';
 import { lock, unlock } from './sync';
 
 const LINKTYPE_ETHERNET = 1;
@@ -10,6 +10,11 @@ const LINKTYPE_ETHERNET = 1;
 /** @inline */
 function cacheOf(pool: i32, index: i32): i32 {
   return load<i32>(pool + Pool.Caches) + index * load<i32>(pool + Pool.CacheStride);
+}
+
+/** From a slot to where an empty packet's data starts. @inline */
+function dataOffsetOf(pool: i32): i32 {
+  return Meta.Size + load<i32>(pool + Pool.Headroom);
 }
 
 /** Moves all but `keep` of a cache's slots to the pool's stack. */
@@ -27,13 +32,31 @@ export function flushCache(pool: i32, index: i32): void {
   spill(pool, cacheOf(pool, index), 0);
 }
 
+/** Two fields in one store. @inline */
+function storePair(address: i32, first: i32, second: i32): void {
+  store<u64>(address, (<u64>(<u32>first)) | ((<u64>second) << 32));
+}
+
+/** Makes a slot a lone segment of `length` bytes at `data`, in the buffer of `owner`. @inline */
+function occupy(slot: i32, state: State, owner: i32, data: i32, length: i32): void {
+  storePair(slot + Meta.Data, data, length);
+  storePair(slot + Meta.Length, 0, 0);
+  storePair(slot + Meta.Segments, 1, state);
+  store<i32>(slot + Meta.Refs, 1);
+  store<i32>(slot + Meta.Owner, owner);
+  store<i32>(slot + Meta.Generation, load<i32>(slot + Meta.Generation) + 1);
+}
+
+/** Slots get these on the way out, so that those that are never used stay untouched. @inline */
+function setOrigin(slot: i32, pool: i32, endOffset: i32): void {
+  store<i32>(slot + Meta.Pool, pool);
+  storePair(slot + Meta.End, slot + endOffset, 0);
+}
+
 /** Makes a slot an empty segment. @inline */
 function resetSegment(slot: i32, pool: i32, dataOffset: i32, endOffset: i32): void {
-  v128.store(slot + Meta.Data, i32x4.replace_lane(i32x4.splat(0), 0, slot + dataOffset));
-  v128.store(slot + Meta.Segments, i32x4.replace_lane(i32x4(1, State.Live, 1, 0), 3, slot));
-  store<i32>(slot + Meta.Pool, pool);
-  store<i32>(slot + Meta.Generation, load<i32>(slot + Meta.Generation) + 1);
-  store<i64>(slot + Meta.End, slot + endOffset);
+  occupy(slot, State.Live, slot, slot + dataOffset, 0);
+  setOrigin(slot, pool, endOffset);
 }
 
 /** Clears what describes a whole packet. @inline */
@@ -50,7 +73,7 @@ function resetMetadata(slot: i32): void {
 function finishFilling(record: i32): void {
   const burst = load<i32>(record + Thread.Filling);
   const pool = load<i32>(record + Thread.FillPool);
-  const dataOffset = Meta.Size + load<i32>(pool + Pool.Headroom);
+  const dataOffset = dataOffsetOf(pool);
   const endOffset = dataOffset + load<i32>(pool + Pool.DataRoom);
   const end = itemAt(burst, lengthOf(burst));
   for (let item = end - (load<i32>(record + Thread.FillCount) << 2); item < end; item += 4) {
@@ -113,14 +136,20 @@ function allocateUncached(pool: i32): i32 {
   return handleAt(single, 0);
 }
 
-/** An empty packet with stale metadata, or 0: to be chained, or given another's metadata. @inline */
-export function allocateSegment(pool: i32): i32 {
+/** A slot that the caller must occupy, or 0. @inline */
+function takeSlot(pool: i32): i32 {
   const cache = cacheOf(pool, threadIndex);
   const left = lengthOf(cache) - 1;
   if (left < 0) return allocateUncached(pool);
-  const slot = handleAt(cache, left);
   setLength(cache, left);
-  const dataOffset = Meta.Size + load<i32>(pool + Pool.Headroom);
+  return handleAt(cache, left);
+}
+
+/** An empty packet with stale metadata, or 0: to be chained, or given another's metadata. @inline */
+export function allocateSegment(pool: i32): i32 {
+  const slot = takeSlot(pool);
+  if (slot == 0) return 0;
+  const dataOffset = dataOffsetOf(pool);
   resetSegment(slot, pool, dataOffset, dataOffset + load<i32>(pool + Pool.DataRoom));
   return slot;
 }
@@ -137,8 +166,10 @@ function recycle(slot: i32, pool: i32): void {
   const cache = cacheOf(pool, threadIndex);
   const size = load<i32>(pool + Pool.CacheSize);
   store<i32>(slot + Meta.State, State.Free);
-  push(cache, slot);
-  if (lengthOf(cache) > size) spill(pool, cache, size >> 1);
+  const length = lengthOf(cache);
+  store<i32>(itemAt(cache, length), slot);
+  setLength(cache, length + 1);
+  if (length >= size) spill(pool, cache, size >> 1);
 }
 
 /** Drops references to a slot's buffer. @inline */
@@ -163,9 +194,17 @@ export function hold(slot: i32, count: i32): void {
   store<i32>(thread + Thread.HeldCount, count);
 }
 
-/** Hands a held reference to a segment. Freeing anything drops those that are left. @inline */
-export function useHeld(): void {
+/**
+ * A segment to chain, over bytes of the buffer that is held, or 0. It uses up one of the held
+ * references, and freeing anything drops those that are left.
+ * @inline */
+export function allocatePiece(pool: i32, owner: i32, data: i32, length: i32): i32 {
+  const slot = takeSlot(pool);
+  if (slot == 0) return 0;
+  occupy(slot, State.Chained, owner, data, length);
+  setOrigin(slot, pool, dataOffsetOf(pool) + load<i32>(pool + Pool.DataRoom));
   store<i32>(thread + Thread.HeldCount, load<i32>(thread + Thread.HeldCount) - 1);
+  return slot;
 }
 
 /** @inline */
@@ -223,6 +262,26 @@ export function free(packet: i32): bool {
   return true;
 }
 
+/**
+ * Frees the plain packets of one pool from the end of a burst, while its cache has room. The loop
+ * has no call, and so keeps all that it needs in registers. Returns the burst's new length.
+ * @inline */
+function freePlainRun(burst: i32, length: i32, pool: i32): i32 {
+  const cache = cacheOf(pool, threadIndex);
+  let cached = lengthOf(cache);
+  const stop = max(0, length - (load<i32>(pool + Pool.CacheSize) - cached));
+  while (length > stop) {
+    const packet = handleAt(burst, length - 1);
+    if (load<i32>(packet + Meta.State) != State.Live) break;
+    if (!isPlain(packet) || load<i32>(packet + Meta.Pool) != pool) break;
+    setLength(burst, --length);
+    store<i32>(packet + Meta.State, State.Free);
+    store<i32>(itemAt(cache, cached), packet);
+    setLength(cache, ++cached);
+  }
+  return length;
+}
+
 /** Frees and empties a burst. Returns a handle in it that wasn't live, or 0. */
 export function freeBurst(burst: i32): i32 {
   let stale = 0;
@@ -232,7 +291,9 @@ export function freeBurst(burst: i32): i32 {
     if (load<i32>(packet + Meta.State) != State.Live) {
       stale = packet;
     } else if (isPlain(packet)) {
-      recycle(packet, load<i32>(packet + Meta.Pool));
+      const pool = load<i32>(packet + Meta.Pool);
+      recycle(packet, pool);
+      index = freePlainRun(burst, index, pool);
     } else {
       store<i32>(thread + Thread.Freeing, packet);
       finishFreeing(thread);

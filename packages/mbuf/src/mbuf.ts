@@ -141,9 +141,11 @@ export class Mbuf extends PacketMetadata {
   write(offset: number, bytes: Uint8Array): void {
     const packet = liveHandle(this);
     checkRange(packet, offset, checkBytes('bytes', bytes).length);
-    // The source may be this very packet, which the steps below move and overwrite.
-    const source = bytes.buffer === u8.buffer ? new Uint8Array(bytes) : bytes;
-    if (anyShared(packet)) linearize(packet);
+    const shared = anyShared(packet);
+    // The source may be this very packet, which takes harm unless the write is a single step.
+    const steps = shared || field(packet, Meta.Next) !== 0;
+    const source = steps && bytes.buffer === u8.buffer ? new Uint8Array(bytes) : bytes;
+    if (shared) linearize(packet);
     writeBytes(packet, offset, source);
   }
 

@@ -54,7 +54,9 @@ function insertAndDrain(): Trial {
 function holdWindow(window: number): Trial {
   const packets = new Burst(window);
   const late = new Burst(1);
-  check(new Mempool({ count: window }).allocateBulk(packets), 'the pool is empty');
+  // Slots without buffers keep the larger window in the CPU's cache, as far as that can be done.
+  const pool = new Mempool({ count: window, headroom: 0, dataRoom: 0 });
+  check(pool.allocateBulk(packets), 'the pool is empty');
   const buffer = new ReorderBuffer({ window });
   const passes = Math.ceil(2e6 / window);
   return {
