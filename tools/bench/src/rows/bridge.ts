@@ -109,7 +109,7 @@ export const rows: Row[] = [
   },
   {
     id: 'bridge-round-trip',
-    work: 'what an idle pkt bridge adds to a veth pair, median ping',
+    work: 'what an idle pkt bridge adds to a veth pair (the ratio is to 200 µs), median ping',
     ours: addedRoundTrip,
     limitNs: 200_000,
     target: 1,

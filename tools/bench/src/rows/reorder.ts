@@ -85,7 +85,7 @@ export const rows: Row[] = [
   },
   {
     id: 'reorder-window',
-    work: 'a full window of 10240 behind one gap, packet',
+    work: 'a full window of 10240 behind one gap, slots without buffers, packet',
     target: 1.5,
     ours: () => holdWindow(10240),
     peers: { 'window 1024': () => holdWindow(1024) },
