@@ -8,6 +8,12 @@ import { check, type Row, type Trial } from '../row.js';
 /** With extra certificates, Node takes 40 ms longer to start, whatever it runs. */
 const env = { ...process.env, NODE_EXTRA_CA_CERTS: undefined };
 
+/**
+ * Without reassembly, which listing flows doesn't need: tshark may take random payload for the start
+ * of a huge message, and then spends hours gathering it.
+ */
+const LIST_FLOWS = ['-q', '-z', 'conv,tcp', '-o', 'tcp.desegment_tcp_streams:FALSE'];
+
 function timed(command: string, args: string[]): { nsPerItem: number; printed: string } {
   const start = performance.now();
   const printed = output(command, args, { env, timeout: 900_000 });
@@ -91,8 +97,7 @@ export const rows: Row[] = [
     prepare: bulkCapture,
     ours: async () => listFlows(process.execPath, [pktPath, 'top', await bulkCapture()], / tcp /g),
     peers: {
-      tshark: async () =>
-        listFlows('tshark', ['-r', await bulkCapture(), '-q', '-z', 'conv,tcp'], / <-> /g),
+      tshark: async () => listFlows('tshark', ['-r', await bulkCapture(), ...LIST_FLOWS], / <-> /g),
     },
   },
   {
