@@ -16,6 +16,7 @@ const shared = {
       },
     ],
   },
+  setupFiles: ['<rootDir>/tools/testing/own-heap.js'],
   setupFilesAfterEnv: ['<rootDir>/tools/testing/pools-are-full.js'],
 };
 

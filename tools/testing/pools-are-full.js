@@ -2,8 +2,8 @@
 import { afterEach, expect } from '@jest/globals';
 import { Mempool } from '@pkt/mbuf';
 
-// Pools outlive a test file, and a leak should fail only the test that made it.
-const blamed = new Map(Mempool.list().map((pool) => [pool.name, pool.inUse]));
+// Pools outlive a test, and a leak should fail only the one that made it.
+const blamed = new Map();
 
 afterEach(() => {
   const leaks = {};
