@@ -1,11 +1,12 @@
 // Turns the records between Job.Position and Job.End into packets. Each length is checked before use.
 import { addTo, extend, scatter } from '../../mbuf/kernel/chain';
+import { copyBytes } from '../../mbuf/kernel/copy';
 import { push, roomOf } from '../../mbuf/kernel/list';
 import { allocate, free } from '../../mbuf/kernel/pool';
 import { Flag, Meta, Pool } from '../../mbuf/src/layout';
 import { Block, BlockType, Bound, Code, Enhanced, Job, Link } from '../src/layout';
 import { Option, Reading, Rec, Simple, Stop } from '../src/layout';
-import { copyBytes, NANOSECONDS, padded } from './common';
+import { NANOSECONDS, padded } from './common';
 import { nanosecondsOf } from './time';
 
 /** @inline */

@@ -1,10 +1,11 @@
 // Turns packets from the front of a burst into records at Job.Position, and frees them.
 import { addTo } from '../../mbuf/kernel/chain';
+import { copyBytes } from '../../mbuf/kernel/copy';
 import { handleAt, itemAt, lengthOf, removeFirst } from '../../mbuf/kernel/list';
 import { free } from '../../mbuf/kernel/pool';
 import { Meta, State } from '../../mbuf/src/layout';
 import { Block, BlockType, Bound, Enhanced, Job, Rec, Stop, Writing } from '../src/layout';
-import { copyBytes, NANOSECONDS, padded } from './common';
+import { NANOSECONDS, padded } from './common';
 
 /** The last nanosecond of the last second that pcap's 32 bits can hold. */
 const LATEST_IN_PCAP: i64 = 0x1_0000_0000 * 1_000_000_000 - 1;

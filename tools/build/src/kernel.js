@@ -2,14 +2,13 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { resolve } from 'node:path';
 import asc from 'assemblyscript/asc';
+import binaryen from 'assemblyscript/binaryen';
 import { ElementKind } from 'assemblyscript';
 
 const FLAGS = [
   ...['--optimizeLevel', '3', '--shrinkLevel', '0', '--noAssert', '--debug'],
   ...['--runtime', 'stub', '--use', 'abort=', '--enable', 'simd,threads'],
   ...['--importMemory', '--noExportMemory', '--sharedMemory'],
-  // The heap's first KiB is unused, which lets the compiler fold a field's offset into its load.
-  '--lowMemoryUnused',
   ...['--initialMemory', '1', '--maximumMemory', '32768'],
 ];
 
@@ -23,6 +22,24 @@ function readSource(name, baseDir) {
   } catch {
     return null;
   }
+}
+
+/** In Binaryen's expressions. At twice this, kernels grow by half and most get slower. */
+const INLINED_SIZE = 200;
+
+/** Node 20 never inlines WebAssembly, so small functions are inlined here, before asc's own passes. */
+function inlineSmallFunctions(module) {
+  binaryen.setOptimizeLevel(3);
+  binaryen.setDebugInfo(true);
+  // The heap's first KiB is unused, which lets a field's offset be folded into its load.
+  binaryen.setLowMemoryUnused(true);
+  // Functions are measured after a round that inlines nothing.
+  binaryen.setAlwaysInlineMaxSize(2);
+  binaryen.setFlexibleInlineMaxSize(0);
+  binaryen.setOneCallerInlineMaxSize(0);
+  module.optimize();
+  binaryen.setAlwaysInlineMaxSize(INLINED_SIZE);
+  module.runPasses(['inlining-optimizing']);
 }
 
 function typeOf(node) {
@@ -56,7 +73,10 @@ export async function buildKernel(directory) {
       transforms: [
         {
           afterInitialize: (program) => void (signatures = signaturesOf(program)),
-          afterCompile: (module) => void (text = module.emitText()),
+          afterCompile(module) {
+            text = module.emitText();
+            inlineSmallFunctions(module);
+          },
         },
       ],
     },
