@@ -1,8 +1,8 @@
 // Sorts each packet that arrives.
-import { Meta } from '../../mbuf/src/layout';
+import { Meta, Type } from '../../mbuf/src/layout';
 import { classify, refreshClassification } from '../../net/kernel/classify';
 import { innerIpOf } from '../../net/kernel/ip';
-import { Ethernet, Ipv4, Ipv6 } from '../../net/src/layout';
+import { Ethernet, Ipv4, Ipv6, Vlan } from '../../net/src/layout';
 import { Reason, Table } from '../src/layout';
 import { admitFragment } from './fragments';
 import { closeFlowsOf, pass } from './hold';
@@ -10,6 +10,9 @@ import { admitSegment } from './runs';
 import { screenPacket } from './screen';
 import { isFragment, isTunnel, PLAIN_IPV4, PLAIN_IPV6 } from './shape';
 import { get, refuse } from './state';
+
+const TAGGED_IPV4 = PLAIN_IPV4 | Type.Vlan;
+const TAGGED_LINK = Ethernet.Size + Vlan.Size;
 
 function reject(table: i32, packet: i32, reason: Reason, output: i32): void {
   refuse(table, reason);
@@ -38,12 +41,16 @@ function admitIpv6(table: i32, packet: i32, output: i32): void {
   admitAs(table, packet, PLAIN_IPV6, Ethernet.Size, Ipv6.Size, output);
 }
 
+function admitTagged(table: i32, packet: i32, output: i32): void {
+  admitAs(table, packet, TAGGED_IPV4, TAGGED_LINK, Ipv4.Size, output);
+}
+
 function admitAny(table: i32, packet: i32, type: i32, output: i32): void {
   admitAs(table, packet, type, innerIpOf(packet), load<u16>(packet + Meta.L3Length), output);
 }
 
 /**
- * Holds, merges or passes a live packet. `output` has room for one. The rules are compiled three
+ * Holds, merges or passes a live packet. `output` has room for one. The rules are compiled four
  * times, since constant offsets halve the cost of plain TCP on Ethernet.
  */
 export function admit(table: i32, packet: i32, output: i32): void {
@@ -59,6 +66,8 @@ export function admit(table: i32, packet: i32, output: i32): void {
     admitAs(table, packet, PLAIN_IPV4, Ethernet.Size, Ipv4.Size, output);
   } else if (type == PLAIN_IPV6 && lengths == (Ethernet.Size | (Ipv6.Size << 16))) {
     admitIpv6(table, packet, output);
+  } else if (type == TAGGED_IPV4 && lengths == (TAGGED_LINK | (Ipv4.Size << 16))) {
+    admitTagged(table, packet, output);
   } else {
     admitAny(table, packet, type, output);
   }

@@ -11,6 +11,7 @@ import {
   Protocol,
   Tcp,
   Udp,
+  Vlan,
   Vxlan,
 } from '../src/layout';
 import { load16be, read8, swap16 } from './bytes';
@@ -18,9 +19,15 @@ import { innerIpOf, ipEnd, outerEndOf } from './ip';
 import { parse } from './parse';
 
 /** Finishes a packet whose IP header is plain, if its transport header is too. @inline */
-function classifyTransport(packet: i32, ip: i32, type: i32, l3Length: i32, ipLength: i32): bool {
-  const l4 = ip + l3Length;
-  const present = load<i32>(packet + Meta.DataLength) - Ethernet.Size - l3Length;
+function classifyTransport(
+  packet: i32,
+  type: i32,
+  l2Length: i32,
+  l3Length: i32,
+  ipLength: i32,
+): bool {
+  const l4 = load<i32>(packet, Meta.Data) + l2Length + l3Length;
+  const present = load<i32>(packet + Meta.DataLength) - l2Length - l3Length;
   let l4Length: i32 = Udp.Size;
   if ((type & Type.ProtocolMask) == Protocol.Tcp) {
     if (present < Tcp.Size) return false;
@@ -32,40 +39,46 @@ function classifyTransport(packet: i32, ip: i32, type: i32, l3Length: i32, ipLen
     if (port == swap16(Vxlan.Port) || port == swap16(Geneve.Port)) return false;
     if (load16be(l4 + Udp.Length) != ipLength - l3Length) return false;
   }
-  const trailer = load<i32>(packet, Meta.Length) - Ethernet.Size - ipLength;
+  const trailer = load<i32>(packet, Meta.Length) - l2Length - ipLength;
   if ((trailer | (ipLength - l3Length - l4Length)) < 0) return false;
   store<i32>(packet, type | Type.Classified, Meta.Type);
-  store<i32>(packet, Ethernet.Size | (l3Length << 16), Meta.L2Length);
+  store<i32>(packet, l2Length | (l3Length << 16), Meta.L2Length);
   store<u16>(packet, l4Length, Meta.L4Length);
   store<i32>(packet, 0, Meta.OuterL2Length);
   store<i32>(packet, trailer, Meta.TrailerLength);
   return true;
 }
 
-/** A short cut for whole, untagged TCP and UDP on Ethernet. False for all else. @inline */
-function classifyPlain(packet: i32): bool {
+/** A short cut for whole TCP and UDP on Ethernet, with one tag or none. False for all else. @inline */
+function classifyPlain(packet: i32, tagged: bool): bool {
+  const l2Length = Ethernet.Size + (tagged ? <i32>Vlan.Size : 0);
   const odd =
     ((<i32>load<u16>(packet, Meta.LinkType)) ^ Link.Ethernet) | load<i32>(packet, Meta.Uncaptured);
-  const present = load<i32>(packet, Meta.DataLength);
-  if (odd != 0 || present < Ethernet.Size + Ipv4.Size) return false;
+  if (odd != 0 || load<i32>(packet, Meta.DataLength) < l2Length + Ipv4.Size) return false;
   const frame = load<i32>(packet, Meta.Data);
-  const ip = frame + Ethernet.Size;
+  if (tagged && <i32>load<u16>(frame, Ethernet.Type) != swap16(EtherType.Vlan)) return false;
+  const tag = tagged ? <i32>Type.Vlan : 0;
+  const ip = frame + l2Length;
   // The Ethernet type and the IP version lie side by side, and are compared at once.
-  const start = load<i32>(frame, Ethernet.Type);
+  const start = load<i32>(frame + (l2Length - Ethernet.Size), Ethernet.Type);
   if ((start & 0xff_ffff) == (swap16(EtherType.Ipv4) | (Ipv4.Plain << 16))) {
     if (load<u16>(ip, Ipv4.Fragment) & swap16(Ipv4.MoreFragments | Ipv4.OffsetMask)) return false;
-    const type = Type.Ipv4 | load<u8>(ip, Ipv4.Protocol);
-    return classifyTransport(packet, ip, type, Ipv4.Size, load16be(ip + Ipv4.TotalLength));
+    const type = tag | Type.Ipv4 | load<u8>(ip, Ipv4.Protocol);
+    return classifyTransport(packet, type, l2Length, Ipv4.Size, load16be(ip + Ipv4.TotalLength));
   }
   if ((start & 0xf0_ffff) != (swap16(EtherType.Ipv6) | (6 << 20))) return false;
-  const type = Type.Ipv6 | load<u8>(ip, Ipv6.NextHeader);
+  const type = tag | Type.Ipv6 | load<u8>(ip, Ipv6.NextHeader);
   const length = Ipv6.Size + load16be(ip + Ipv6.PayloadLength);
-  return classifyTransport(packet, ip, type, Ipv6.Size, length);
+  return classifyTransport(packet, type, l2Length, Ipv6.Size, length);
+}
+
+function classifyOther(packet: i32): void {
+  if (!classifyPlain(packet, true)) parse(packet);
 }
 
 /** @inline */
 export function classify(packet: i32): void {
-  if (!classifyPlain(packet)) parse(packet);
+  if (!classifyPlain(packet, false)) classifyOther(packet);
 }
 
 /** @inline */

@@ -20,6 +20,7 @@ const TUNNELS: [Carrier['tunnel'], string, (ip: Layer) => Layer][] = [
 
 export const CARRIERS: readonly Carrier[] = [
   { name: 'Ethernet', frame: (ip) => encode(ethernet({}, ip)) },
+  { name: 'a VLAN', frame: (ip) => encode(ethernet({ vlans: [5] }, ip)) },
   { name: 'two VLANs', frame: (ip) => encode(ethernet({ vlans: [5, 6] }, ip)) },
   { name: 'MPLS', frame: (ip) => encode(ethernet({ mpls: [100, 200] }, ip)) },
   ...TUNNELS.flatMap(([tunnel, name, wrap]): Carrier[] => [
