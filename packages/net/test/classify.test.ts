@@ -108,6 +108,20 @@ test.each([
   ['17 extension headers', frameOf(ipv6({ extensions: Array(17).fill({ type: 60 }) }, segment))],
 ])('%s is malformed', (_, frame) => expect(classified(frame).malformed).toBe(true));
 
+test('the short cuts agree with the general parser, which takes chains, on damaged headers', () => {
+  const random = new Random(1);
+  for (let round = 0; round < 5000; round++) {
+    const ip = random.pick([ipv4, ipv6])({}, random.pick([tcp, udp])({}, pattern(8)));
+    const whole = encode(ethernet({ vlans: random.pick([[], [5]]), padTo: 70 }, ip));
+    whole[random.int(12, 69)] ^= 1 << random.int(0, 7);
+    const bytes = whole.subarray(0, random.chance(0.2) ? random.int(2, 70) : undefined);
+    using pieces = pool.fromBytes(bytes.subarray(0, 1));
+    pieces.chain(pool.fromBytes(bytes.subarray(1)));
+    classify(pieces);
+    expect(classified(bytes)).toEqual(describePacket(pieces));
+  }
+});
+
 test('a burst is classified whole, and anything but live packets is refused', () => {
   using burst = new Burst(2);
   for (const ip of [ipv4, ipv6]) burst.push(pool.fromBytes(frameOf(ip({}, segment))));
