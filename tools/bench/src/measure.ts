@@ -1,5 +1,5 @@
 // Runs the sides of a row in turn, each in its own process, and takes medians.
-import { spawn } from 'node:child_process';
+import { execFileSync, spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { join } from 'node:path';
 import { createInterface } from 'node:readline';
@@ -27,9 +27,14 @@ const IN_MEAN = [
   ...['trace', 'trace-burst'],
 ];
 
+/** The files in rows/ whose work is spread over threads or processes. */
+const SPREAD = ['distributor', 'workers', 'commands', 'bridge'];
+
 interface Runner {
   readonly times: number[];
   round(): Promise<number>;
+  /** Keeps the main thread on the first core, as DPDK does with its own. */
+  pin(): void;
   stop(): Promise<void>;
 }
 
@@ -48,6 +53,7 @@ function start(label: string, command: string, args: string[]): Runner {
       }
       throw new Error(`${label} ended without a result`);
     },
+    pin: () => void execFileSync('taskset', ['--cpu-list', '--pid', '0', String(child.pid)]),
     async stop() {
       child.stdin.end();
       await closed;
@@ -76,6 +82,8 @@ export async function measure(file: string, row: Row): Promise<Result> {
     for (let round = -warmUps; round < rounds; round++) {
       for (const runner of all) {
         const time = await runner.round();
+        // A virtual machine's cores differ in speed, by what else the host runs beside each.
+        if (round === -warmUps && !SPREAD.includes(file)) runner.pin();
         if (round >= 0) runner.times.push(time);
       }
     }
