@@ -23,6 +23,15 @@ import { fitStage, rejoinStages, splitStage } from './stages.js';
 /** About 500 of the largest frames. When all are under way, the rest wait in the kernel. */
 const POOL_SLOTS = 16384;
 
+/**
+ * Node 20 has no middle compiler, and leaves a quiet bridge unoptimized for hundreds of packets,
+ * which adds about 60 µs to each round trip. Later versions have neither the need nor the flag.
+ */
+function optimizeSooner(): void {
+  if (!process.versions.node.startsWith('20.')) return;
+  process.getBuiltinModule('node:v8').setFlagsFromString('--interrupt-budget=4000');
+}
+
 async function pipelineFor(
   pair: Pair,
   values: BridgeValues,
@@ -57,6 +66,7 @@ function announce(taps: readonly Tap[]): void {
 export async function bridge(operands: readonly string[], values: BridgeValues): Promise<void> {
   checkStageFlags(values);
   const sides = parseSides(operands, values);
+  optimizeSooner();
   const console = values.capture === undefined ? process.stdout : consoleBeside(values.capture);
   using interrupt = new Interrupt();
   const { signal } = interrupt;
