@@ -7,7 +7,8 @@ const { fstatSync, statSync } = process.getBuiltinModule('node:fs');
 function isStandardOutput(path: string): boolean {
   if (path === '-') return true;
   try {
-    const [named, standard] = [statSync(path), fstatSync(1)];
+    // After a plain stat of a pipe, Node's module loader stops resolving links.
+    const [named, standard] = [statSync(path, { bigint: true }), fstatSync(1, { bigint: true })];
     const discards = named.isCharacterDevice() && !process.stdout.isTTY;
     return named.dev === standard.dev && named.ino === standard.ino && !discards;
   } catch {

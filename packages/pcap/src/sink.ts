@@ -1,10 +1,10 @@
 // Where a capture's bytes go.
-import type { Stats } from 'node:fs';
+import type { BigIntStats } from 'node:fs';
 import type { Writable } from 'node:stream';
 import { isMainThread } from 'node:worker_threads';
 import { PktError } from '@pkt/mbuf';
 import { call, closeDescriptor, codeOf, fs, identityOf, ignore } from './system.js';
-import { isPipe, pipeOf, type Place } from './system.js';
+import { isPipe, pipeOf, type Place, STAT } from './system.js';
 
 /** One call at a time, but `abort` may come at any. */
 export interface Sink {
@@ -17,6 +17,7 @@ export interface Sink {
   abort(): Promise<void>;
 }
 
+const IF_PRESENT = { ...STAT, throwIfNoEntry: false } as const;
 const FIFO_RETRY_MS = 20;
 const MOST_LINKS = 40;
 /** Names for a descriptor that is already open, whose file isn't ours to replace. */
@@ -90,7 +91,7 @@ export function gzipSink(sink: Sink): Sink {
 }
 
 function inPlaceSink(fd: number): Sink {
-  const stats = fs.fstatSync(fd);
+  const stats = fs.fstatSync(fd, STAT);
   if (!stats.isFile() && (fd === 1 || fd === 2)) {
     // A worker's chunks go by way of the main thread.
     return streamSink(fd === 1 ? process.stdout : process.stderr, !isMainThread);
@@ -117,7 +118,7 @@ function followLinks(path: string): string | undefined {
   for (let links = 0; links < MOST_LINKS; links++) {
     path = join(fs.realpathSync.native(dirname(path)), basename(path));
     if (DESCRIPTOR_PATH.test(path)) return undefined;
-    if (!fs.lstatSync(path, { throwIfNoEntry: false })?.isSymbolicLink()) break;
+    if (!fs.lstatSync(path, IF_PRESENT)?.isSymbolicLink()) break;
     const target = fs.readlinkSync(path);
     path = isAbsolute(target) ? target : dirname(path) + sep + target;
   }
@@ -137,7 +138,7 @@ function removeUnfinished(): void {
 }
 
 /** Writes a temporary file beside `path`, which takes its place when it is whole. */
-function replacingSink(path: string, existing: Stats | undefined): Sink {
+function replacingSink(path: string, existing: BigIntStats | undefined): Sink {
   const { dirname, join } = process.getBuiltinModule('node:path');
   if (existing !== undefined) fs.accessSync(path, fs.constants.W_OK);
   const temporary = join(dirname(path), `.pkt-${Math.random().toString(36).slice(2)}.tmp`);
@@ -149,9 +150,10 @@ function replacingSink(path: string, existing: Stats | undefined): Sink {
     ...file,
     async finish() {
       if (existing !== undefined) {
+        const [uid, gid, mode] = [existing.uid, existing.gid, existing.mode].map(Number);
         // Only root may give a file away, and some file systems have neither owners nor modes.
-        await call((done) => fs.fchown(fd, existing.uid, existing.gid, done)).catch(ignore);
-        await call((done) => fs.fchmod(fd, existing.mode & 0o777, done)).catch(ignore);
+        await call((done) => fs.fchown(fd, uid, gid, done)).catch(ignore);
+        await call((done) => fs.fchmod(fd, mode & 0o777, done)).catch(ignore);
       }
       await file.finish();
       await call((done) => fs.rename(temporary, path, done));
@@ -172,7 +174,7 @@ export async function openSink(
   signal: AbortSignal | undefined,
 ): Promise<Sink> {
   const isPath = typeof target === 'string';
-  const stats = isPath ? fs.statSync(target, { throwIfNoEntry: false }) : fs.fstatSync(target);
+  const stats = isPath ? fs.statSync(target, IF_PRESENT) : fs.fstatSync(target, STAT);
   if (input !== undefined && identityOf(stats) === input) {
     throw new PktError('EINVAL', `${label} is the capture that is being read; write to another`);
   }

@@ -1,10 +1,9 @@
 // Where a capture's bytes come from.
-import type { Stats } from 'node:fs';
 import type { Readable } from 'node:stream';
 import { isMainThread } from 'node:worker_threads';
 import { checkBytes, invalid } from '@pkt/mbuf/internal';
 import { call, closeDescriptor, failure, fs, identityOf, ignore } from './system.js';
-import { isPipe, pipeOf, type Place, placeOf } from './system.js';
+import { isPipe, pipeOf, type Place, placeOf, STAT } from './system.js';
 
 /**
  * What a capture is read from: a path, `-` for standard input, a file descriptor, a stream, or the
@@ -158,9 +157,9 @@ async function openPlace({ target, name, label }: Place): Promise<OpenSource> {
     typeof target === 'number'
       ? target
       : await call<number>((done) => fs.open(target, flags, done));
-  const stats: Stats = fs.fstatSync(fd);
+  const stats = fs.fstatSync(fd, STAT);
   if (stats.isFile()) {
-    const size = stats.size || undefined;
+    const size = Number(stats.size) || undefined;
     return { name, label, source: fileSource(fd), size, identity: identityOf(stats) };
   }
   if (isPipe(stats)) return { name, label, source: pipeSource(fd) };

@@ -1,5 +1,5 @@
 // What sources and sinks share: Node's modules, loaded when they are needed, and its errors.
-import type { Stats } from 'node:fs';
+import type { BigIntStats } from 'node:fs';
 import type { OnReadOpts, Socket } from 'node:net';
 import { PktError } from '@pkt/mbuf';
 import { invalid, show } from '@pkt/mbuf/internal';
@@ -67,16 +67,22 @@ export function checkSignal(signal: AbortSignal | undefined): void {
   signal.throwIfAborted();
 }
 
+/**
+ * For every stat of what may be a pipe or a socket. After a plain one, Node's module loader stops
+ * resolving links, and a later import misses its dependencies under pnpm.
+ */
+export const STAT = { bigint: true } as const;
+
 /** The same for all names of one regular file, and undefined for anything else. */
-export function identityOf(stats: Stats | undefined): string | undefined {
-  return stats?.isFile() && stats.ino !== 0 ? `${stats.dev}:${stats.ino}` : undefined;
+export function identityOf(stats: BigIntStats | undefined): string | undefined {
+  return stats?.isFile() && stats.ino !== 0n ? `${stats.dev}:${stats.ino}` : undefined;
 }
 
 /**
  * Whether a descriptor needs `pipeOf`. A call that waited for a pipe or a socket on libuv's threads
  * couldn't be aborted, and would keep the process from exiting.
  */
-export function isPipe(stats: Stats): boolean {
+export function isPipe(stats: BigIntStats): boolean {
   return stats.isFIFO() || stats.isSocket();
 }
 

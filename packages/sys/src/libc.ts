@@ -82,6 +82,9 @@ function load(): typeof Koffi {
     throw new PktError('ENOTSUP', message);
   }
   try {
+    // Node's loader stops resolving links while the program's last stat is of a pipe or a socket,
+    // and under pnpm koffi then misses its binary.
+    process.getBuiltinModule('node:fs').statSync(new URL(import.meta.url));
     const require = process.getBuiltinModule('node:module').createRequire(import.meta.url);
     const module = require('koffi') as typeof Koffi;
     bindAll(module.load(null));

@@ -110,6 +110,14 @@ test('koffi is loaded by the first call, not by the import', () => {
   expect(node(script)).toBe('false true\n');
 });
 
+test('koffi is found through links after the program has looked at a socket', () => {
+  const script = `
+    const { Descriptor } = require('@pkt/sys');
+    const socket = require('node:fs').fstatSync(1).isSocket();
+    console.log(socket, Descriptor.open('/dev/null').closed);`;
+  expect(node(script)).toBe('true false\n');
+});
+
 test('another platform is refused by name', () => {
   const script = `
     const { Descriptor } = require('@pkt/sys');

@@ -48,7 +48,9 @@ async function lockDirectory(directory: string): Promise<Descriptor> {
 
 /** A live socket of the other type refuses with EPROTOTYPE. */
 async function isStale(path: string): Promise<boolean> {
-  if (isWindows || lstatSync(path, { throwIfNoEntry: false })?.isSocket() !== true) return false;
+  // After a plain stat of a socket, Node's module loader stops resolving links.
+  const options = { bigint: true, throwIfNoEntry: false } as const;
+  if (isWindows || lstatSync(path, options)?.isSocket() !== true) return false;
   try {
     (await connectStream(path)).destroy();
     return false;
