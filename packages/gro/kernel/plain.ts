@@ -4,6 +4,7 @@
 import { isShared } from '../../mbuf/kernel/chain';
 import { Flag, Limit, Meta, State, Type } from '../../mbuf/src/layout';
 import { load16be, load32be, swap16 } from '../../net/kernel/bytes';
+import { mayBeUnfinished } from '../../net/kernel/checksum';
 import { fold64, RIGHT_SUM, sumBytes } from '../../net/kernel/sum';
 import {
   Ethernet,
@@ -61,7 +62,7 @@ function sameHeaders(a: i32, b: i32, ipv6: bool, transport: i32): bool {
 }
 
 /** The sum of the payload, or Sum.Corrupt unless the checksums are right or as Linux leaves them. */
-function verifiedSum(frame: i32, ipv6: bool, payload: i32, length: i32): i32 {
+function verifiedSum(packet: i32, frame: i32, ipv6: bool, payload: i32, length: i32): i32 {
   const ip = frame + IP;
   const tcp = ipv6 ? ip + Ipv6.Size : ip + Ipv4.Size;
   const size = frame + payload - tcp;
@@ -70,7 +71,8 @@ function verifiedSum(frame: i32, ipv6: bool, payload: i32, length: i32): i32 {
   const pseudo = addresses + swap16(Protocol.Tcp) + swap16(size + length);
   const sum = sumBytes(frame + payload, length);
   if (fold64(pseudo + sumWords(tcp, size) + sum) == RIGHT_SUM) return sum;
-  return <i32>load<u16>(tcp + Tcp.Checksum) == fold64(pseudo) ? sum : <i32>Sum.Corrupt;
+  const unfinished = <i32>load<u16>(tcp + Tcp.Checksum) == fold64(pseudo);
+  return unfinished && mayBeUnfinished(packet) ? sum : <i32>Sum.Corrupt;
 }
 
 /** The flow that the packet is likely to belong to, or 0 if it surely has none. @inline */
@@ -156,7 +158,7 @@ function admitAs(table: i32, packet: i32, frame: i32, type: i32, transport: i32)
     }
     if (get(packet, Meta.Next) != 0) return false;
     if (mustVerify(table, packet)) {
-      sum = verifiedSum(frame, ipv6, payload, length);
+      sum = verifiedSum(packet, frame, ipv6, payload, length);
       if (sum == Sum.Corrupt) return false;
     }
     set(table, Table.Latest, flow);
@@ -199,7 +201,7 @@ function admitAs(table: i32, packet: i32, frame: i32, type: i32, transport: i32)
     if (!isSelected(table, kindOf(type))) return false;
     if (isSigned(packet, transport + Tcp.Size, payload)) return false;
     if (mustVerify(table, packet)) {
-      sum = verifiedSum(frame, ipv6, payload, length);
+      sum = verifiedSum(packet, frame, ipv6, payload, length);
       if (sum == Sum.Corrupt) return false;
     }
     recordType(packet, type, transport, payload);

@@ -1,7 +1,7 @@
 // Whether a packet, taken alone, may be merged.
 import { Flag, Meta, Type } from '../../mbuf/src/layout';
 import { load16be } from '../../net/kernel/bytes';
-import { verifyChecksums } from '../../net/kernel/checksum';
+import { mayBeUnfinished, verifyChecksums } from '../../net/kernel/checksum';
 import { findExtension, findOption } from '../../net/kernel/ip';
 import { fold, RIGHT_SUM, sumIpv4Header, sumRange } from '../../net/kernel/sum';
 import {
@@ -144,7 +144,9 @@ export function verifiedSum(
   const rest = pseudo + sumTransportHeader(header, payload - transport);
   if (isTcp(type) && !isTunnel(type)) {
     const sum = sumRange(packet, payload, length);
-    const sound = fold(sum + rest) == RIGHT_SUM || <i32>load<u16>(header + Tcp.Checksum) == pseudo;
+    const sound =
+      fold(sum + rest) == RIGHT_SUM ||
+      (<i32>load<u16>(header + Tcp.Checksum) == pseudo && mayBeUnfinished(packet));
     const ipSound =
       isIpv6(type) || sumIpv4Header(packet, network, transport - network) == RIGHT_SUM;
     return (sound && ipSound) || !(verifyAll(packet) & Found.Bad) ? sum : <i32>Sum.Corrupt;

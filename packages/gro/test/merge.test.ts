@@ -215,6 +215,28 @@ describe('checksums', () => {
     },
   );
 
+  describe.each([{}, { vlans: [1] }])('flagged checksum-unverified, on the link %j', (link) => {
+    const flagged = (frame) => {
+      const packet = pool.fromBytes(frame);
+      packet.setFlag('checksum-unverified');
+      return packet;
+    };
+
+    test('right ones merge', () => {
+      const frames = [segment(0, { link }), segment(1, { link })];
+      expect(merge(frames.map(flagged))).toEqual(expected([segment(0, { link, count: 2 })]));
+    });
+
+    test.each(['partial', 0])('one that looks left as %s is bad', (checksum) => {
+      for (const frames of [
+        [segment(0, { link, checksum }), segment(1, { link })],
+        [segment(0, { link }), segment(1, { link, checksum })],
+      ]) {
+        expect(merge(frames.map(flagged))).toEqual(expected(frames, { checksum: 1 }));
+      }
+    });
+  });
+
   test.each(['checksum-good', 'checksum-partial', 'checksum-stale'])('%s is believed', (flag) => {
     const packet = pool.fromBytes(segment(1, { checksum: 1 }));
     packet.setFlag(flag);

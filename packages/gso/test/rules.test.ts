@@ -126,3 +126,16 @@ test('misuse is refused', () => {
   gso.close();
   expect(codeOf(() => gso.stats)).toBe('EBADF');
 });
+
+test.each([
+  [undefined, 'segmented', 'good'],
+  ['partial', 'bad-checksum', 'bad'],
+  [0, 'bad-checksum', 'bad'],
+])('flagged checksum-unverified, a checksum of %s gives %s', (checksum, result, verdict) => {
+  using gso = new Gso({ pool, mss: 1000 });
+  using output = new Burst(4);
+  const packet = pool.fromBytes(segment({}, { checksum }));
+  packet.setFlag('checksum-unverified');
+  expect([verifyChecksums(packet), gso.segment(packet, output)]).toEqual([verdict, result]);
+  if (result !== 'segmented') packet.free();
+});

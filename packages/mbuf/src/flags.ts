@@ -9,6 +9,8 @@ import { Flag } from './layout.js';
  * - `checksum-partial`: the innermost TCP or UDP checksum holds only the sum of the pseudo-header,
  *   and is left for a NIC to finish.
  * - `checksum-stale`: the packet was rewritten and its checksums were not.
+ * - `checksum-unverified`: the sender says that it finished the checksums, so a wrong one is bad
+ *   even if it looks like one left for a NIC.
  * - `segment-tcp`, `segment-udp`: it stands for several TCP segments or UDP datagrams, with
  *   `segmentSize` bytes of payload each.
  * - `fixed-id`, `outer-fixed-id`: those packets have one IPv4 id, not rising ones.
@@ -20,6 +22,7 @@ export type PacketFlag =
   | 'checksum-bad'
   | 'checksum-partial'
   | 'checksum-stale'
+  | 'checksum-unverified'
   | 'segment-tcp'
   | 'segment-udp'
   | 'fixed-id'
@@ -32,6 +35,7 @@ const BITS = new Map<PacketFlag, number>([
   ['checksum-bad', Flag.ChecksumBad],
   ['checksum-partial', Flag.ChecksumPartial],
   ['checksum-stale', Flag.ChecksumStale],
+  ['checksum-unverified', Flag.ChecksumUnverified],
   ['segment-tcp', Flag.SegmentTcp],
   ['segment-udp', Flag.SegmentUdp],
   ['fixed-id', Flag.FixedId],

@@ -137,16 +137,25 @@ function visit(packet: i32, mode: Mode): i32 {
   return type & Type.TunnelMask ? found | visitOuter(packet, type, whole, found, mode) : found;
 }
 
+/** Whether a wrong checksum that looks as if it was left for a NIC may be just that. @inline */
+export function mayBeUnfinished(packet: i32): bool {
+  return !(load<i32>(packet + Meta.Flags) & Flag.ChecksumUnverified);
+}
+
 /** What the bytes say, as bits of Found. @inline */
 export function verifyChecksums(packet: i32): i32 {
-  return visit(packet, Mode.Verify);
+  const found = visit(packet, Mode.Verify);
+  const damaged = (found & Found.Partial) != 0 && !mayBeUnfinished(packet);
+  return damaged ? (found & ~Found.Partial) | Found.Bad : found;
 }
 
 /** Whether rewriting the checksums would hide damage. It believes the packet's flags. @inline */
 export function isCorrupt(packet: i32): bool {
   const flags = load<i32>(packet + Meta.Flags);
   if (flags & (Flag.ChecksumGood | Flag.ChecksumStale)) return false;
-  return (flags & Flag.ChecksumBad) != 0 || (visit(packet, Mode.Screen) & Found.Bad) != 0;
+  if (flags & Flag.ChecksumBad) return true;
+  const found = mayBeUnfinished(packet) ? visit(packet, Mode.Screen) : verifyChecksums(packet);
+  return (found & Found.Bad) != 0;
 }
 
 /** Replaces the checksum flags of a packet. @inline */

@@ -139,6 +139,7 @@ export class VirtioCodec {
     const kind = header[offset + Header.Kind];
     const unfinished = (flags & HeaderFlag.NeedsChecksum) !== 0;
     let found = flags & HeaderFlag.DataValid && !unfinished ? Flag.ChecksumGood : 0;
+    if (found === 0 && !unfinished && kind === Kind.Whole) found = Flag.ChecksumUnverified;
     let segmentSize = 0;
 
     if (unfinished || kind !== Kind.Whole) {

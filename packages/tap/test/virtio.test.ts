@@ -142,6 +142,7 @@ test('a plain header clears old flags, and DATA_VALID is checksum-good', () => {
     [],
     0,
   ]);
+  expect(packet.hasFlag('checksum-unverified')).toBe(true);
 });
 
 test('CWR sets the ECN bit', () => {

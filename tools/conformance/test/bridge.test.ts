@@ -63,7 +63,12 @@ test.each([
 test('damage in the pipeline would show: merging does not hide it', async () => {
   using directory = scratch();
   using link = new Link();
-  const spoil = `if (packet.port === 0 && packet.length > 1000 && (globalThis.seen = (globalThis.seen ?? 0) + 1) % 100 === 0) packet.bytes()[999] ^= 1;`;
+  // Every other time, the TCP checksum becomes 0 too, as if it had been left for a NIC.
+  const spoil = `
+    if (packet.port !== 0 || packet.length <= 1000) continue;
+    const seen = (globalThis.seen = (globalThis.seen ?? 0) + 1);
+    if (seen % 100 === 0) packet.bytes()[999] ^= 1;
+    if (seen % 200 === 0) packet.bytes().fill(0, 50, 52);`;
   await link.bridge([
     '--no-offload-on',
     'left',
