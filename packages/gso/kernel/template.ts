@@ -1,8 +1,7 @@
 // Makes the headers and metadata that the segments of the planned packet start from.
 import { copyMetadata, gather } from '../../mbuf/kernel/chain';
-import { copyBytes } from '../../mbuf/kernel/copy';
 import { Flag, Meta, Type } from '../../mbuf/src/layout';
-import { isContiguous, load16be, load32be, store32be } from '../../net/kernel/bytes';
+import { load16be, load32be, store32be } from '../../net/kernel/bytes';
 import { mix } from '../../net/kernel/flow';
 import { hasJumbo, optionSize } from '../../net/kernel/ip';
 import { fold, sumPseudoHeader, sumRange, withLength } from '../../net/kernel/sum';
@@ -146,11 +145,7 @@ export function prepare(context: i32, packet: i32): void {
   const l3Length: i32 = load<u16>(packet, Meta.L3Length);
   headerSize = start + growth;
   l4 = cut == Cut.Fragments ? headerSize : ip + l3Length + growth;
-  if (isContiguous(packet, start + lead)) {
-    copyBytes(headers, load<i32>(packet, Meta.Data), start + lead);
-  } else {
-    gather(packet, 0, start + lead, headers);
-  }
+  gather(packet, 0, start + lead, headers);
   copyMetadata(context, packet);
   store<i32>(context, headers, Meta.Data);
   store<i32>(context, start + lead, Meta.DataLength);

@@ -1,5 +1,6 @@
 // Bytes and metadata across the segments of a packet. Callers have checked every range.
 import { Limit, Meta, Pool, State } from '../src/layout';
+import { copyBytes } from './copy';
 import { allocateSegment, freeSegments, unreference } from './pool';
 
 /** Whether another segment can see this one's buffer, which must then not be written. @inline */
@@ -52,12 +53,12 @@ export function attach(packet: i32, owner: i32, data: i32, length: i32): void {
   store<i32>(packet + Meta.Length, length);
 }
 
-/** Copies a range of a packet to `to`. */
+/** Copies a range of a packet to `to`, which lies outside it. */
 export function gather(packet: i32, offset: i32, length: i32, to: i32): void {
   for (let segment = packet; length > 0; segment = load<i32>(segment + Meta.Next)) {
     const count = min(length, load<i32>(segment + Meta.DataLength) - offset);
     if (count > 0) {
-      memory.copy(to, load<i32>(segment + Meta.Data) + offset, count);
+      copyBytes(to, load<i32>(segment + Meta.Data) + offset, count);
       to += count;
       length -= count;
     }

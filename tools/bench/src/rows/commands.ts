@@ -10,7 +10,7 @@ const env = { ...process.env, NODE_EXTRA_CA_CERTS: undefined };
 
 /**
  * Without reassembly, which listing flows doesn't need: tshark may take random payload for the start
- * of a huge message, and then spends hours gathering it.
+ * of a huge message, and then spends many minutes gathering it.
  */
 const LIST_FLOWS = ['-q', '-z', 'conv,tcp', '-o', 'tcp.desegment_tcp_streams:FALSE'];
 
