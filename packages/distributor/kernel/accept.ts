@@ -1,7 +1,7 @@
 // Reading what workers hand back, and accounting for how it differs from what they were given.
-import { copyHandles, itemAt, lengthOf, roomOf, setLength } from '../../mbuf/kernel/list';
-import { wake } from '../../mbuf/kernel/sync';
-import { Meta } from '../../mbuf/src/layout';
+import { copyHandles, itemAt, lengthOf, roomOf, setLength } from '@pkt/mbuf/kernel/list';
+import { wake } from '@pkt/mbuf/kernel/sync';
+import { Meta } from '@pkt/mbuf/kernel/layout';
 import { Drop, Entry, Found, Header, Lane, Rank, Reply } from '../src/layout';
 import { release } from './flows';
 import { addTo, entryAt, laneAt, loadOf, rankAt, replyAt } from './lane';

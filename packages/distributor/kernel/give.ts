@@ -1,7 +1,7 @@
 // Which worker gets which packet.
-import { handleAt, removeFirst } from '../../mbuf/kernel/list';
-import { wake } from '../../mbuf/kernel/sync';
-import { Meta, State } from '../../mbuf/src/layout';
+import { handleAt, removeFirst } from '@pkt/mbuf/kernel/list';
+import { wake } from '@pkt/mbuf/kernel/sync';
+import { Meta, State } from '@pkt/mbuf/kernel/layout';
 import { Entry, Flow, Header, Lane, Rank } from '../src/layout';
 import { acquire, NO_WORKER } from './flows';
 import { addTo, entryAt, laneAt, loadOf, packetAt, rankAt } from './lane';

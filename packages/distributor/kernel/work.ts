@@ -1,9 +1,9 @@
 // A worker's side. Each step takes effect in stores with no call or loop between them, so a
 // terminated thread has made all of them or none (see the core's kernel/sync.ts).
-import { handleAt, itemAt, lengthOf, setLength } from '../../mbuf/kernel/list';
-import { free } from '../../mbuf/kernel/pool';
-import { wake } from '../../mbuf/kernel/sync';
-import { Meta, State } from '../../mbuf/src/layout';
+import { handleAt, itemAt, lengthOf, setLength } from '@pkt/mbuf/kernel/list';
+import { free } from '@pkt/mbuf/kernel/pool';
+import { wake } from '@pkt/mbuf/kernel/sync';
+import { Meta, State } from '@pkt/mbuf/kernel/layout';
 import { Header, Lane, Limit, Reply } from '../src/layout';
 import { packetAt, replyAt } from './lane';
 

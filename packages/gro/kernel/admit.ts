@@ -1,8 +1,8 @@
 // Sorts each packet that arrives.
-import { Meta, Type } from '../../mbuf/src/layout';
-import { classify, refreshClassification } from '../../net/kernel/classify';
-import { innerIpOf } from '../../net/kernel/ip';
-import { Ethernet, Ipv4, Ipv6, Vlan } from '../../net/src/layout';
+import { Meta, Type } from '@pkt/mbuf/kernel/layout';
+import { classify, refreshClassification } from '@pkt/net/kernel/classify';
+import { innerIpOf } from '@pkt/net/kernel/ip';
+import { Ethernet, Ipv4, Ipv6, Vlan } from '@pkt/net/kernel/layout';
 import { Reason, Table } from '../src/layout';
 import { admitFragment } from './fragments';
 import { closeFlowsOf, pass } from './hold';

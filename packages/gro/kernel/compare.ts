@@ -1,7 +1,7 @@
 // How the headers of a packet differ from those of an item of its flow. Lengths, ids, sequence
 // numbers, offsets and checksums may differ, and the flow's key is known to be the same.
-import { Meta, Type } from '../../mbuf/src/layout';
-import { swap16 } from '../../net/kernel/bytes';
+import { Meta, Type } from '@pkt/mbuf/kernel/layout';
+import { swap16 } from '@pkt/net/kernel/bytes';
 import {
   Ethernet,
   Gre,
@@ -12,7 +12,7 @@ import {
   TcpFlag,
   Udp,
   Vxlan,
-} from '../../net/src/layout';
+} from '@pkt/net/kernel/layout';
 import { Item, Reason } from '../src/layout';
 import { isFragment, isGre, isIpv6, isOuterIpv6, isTcp, isTunnel, tunnelOf } from './shape';
 import { get } from './state';

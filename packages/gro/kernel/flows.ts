@@ -1,8 +1,8 @@
 // The hash table of flows. A flow's key is its interface, link header, addresses and id and, in a
 // tunnel, the outer addresses and the VNI or GRE key. Most of it is read from its newest packet.
-import { Meta, Type } from '../../mbuf/src/layout';
-import { load16be } from '../../net/kernel/bytes';
-import { Ethernet, Gre, Ipv4, Ipv6, Udp, Vxlan } from '../../net/src/layout';
+import { Meta, Type } from '@pkt/mbuf/kernel/layout';
+import { load16be } from '@pkt/net/kernel/bytes';
+import { Ethernet, Gre, Ipv4, Ipv6, Udp, Vxlan } from '@pkt/net/kernel/layout';
 import { Flow, Item, Reason, Seed, Table } from '../src/layout';
 import { sameBytes } from './compare';
 import { isGre, isIpv6, isOuterIpv6, isTunnel, linkLengthOf, tunnelOf } from './shape';

@@ -1,12 +1,12 @@
 // UDP fragments. They stay as they came until the whole datagram is there and has been checked.
-import { copyMetadata } from '../../mbuf/kernel/chain';
-import { Flag, Limit, Meta, Type } from '../../mbuf/src/layout';
-import { load16be, read16, store16be } from '../../net/kernel/bytes';
-import { setChecksumFlag } from '../../net/kernel/checksum';
-import { classify } from '../../net/kernel/classify';
-import { extensionSize } from '../../net/kernel/ip';
-import { fold, RIGHT_SUM, sumRange } from '../../net/kernel/sum';
-import { Extension, Found, Ipv4, Ipv6, Ipv6Fragment, Protocol, Udp } from '../../net/src/layout';
+import { copyMetadata } from '@pkt/mbuf/kernel/chain';
+import { Flag, Limit, Meta, Type } from '@pkt/mbuf/kernel/layout';
+import { load16be, read16, store16be } from '@pkt/net/kernel/bytes';
+import { setChecksumFlag } from '@pkt/net/kernel/checksum';
+import { classify } from '@pkt/net/kernel/classify';
+import { extensionSize } from '@pkt/net/kernel/ip';
+import { fold, RIGHT_SUM, sumRange } from '@pkt/net/kernel/sum';
+import { Extension, Found, Ipv4, Ipv6, Ipv6Fragment, Protocol, Udp } from '@pkt/net/kernel/layout';
 import { Bound, Flow, Item, Mark, Output, Reason, Sum, Table } from '../src/layout';
 import { difference } from './compare';
 import { deleteFlow, findFlow, missedHash, newFlow } from './flows';

@@ -1,10 +1,10 @@
 // Taking packets into the table, and ending the runs that they make.
-import { gather } from '../../mbuf/kernel/chain';
-import { push } from '../../mbuf/kernel/list';
-import { Meta, State, Type } from '../../mbuf/src/layout';
-import { innerIpOf } from '../../net/kernel/ip';
-import { Ipv4, Ipv6Fragment, Ports } from '../../net/src/layout';
-import { load16be } from '../../net/kernel/bytes';
+import { gather } from '@pkt/mbuf/kernel/chain';
+import { push } from '@pkt/mbuf/kernel/list';
+import { Meta, State, Type } from '@pkt/mbuf/kernel/layout';
+import { innerIpOf } from '@pkt/net/kernel/ip';
+import { Ipv4, Ipv6Fragment, Ports } from '@pkt/net/kernel/layout';
+import { load16be } from '@pkt/net/kernel/bytes';
 import { Bound, Flow, Item, Reason, Table } from '../src/layout';
 import { addToFlow, deleteFlow, findFlow } from './flows';
 import { sealRun } from './seal';

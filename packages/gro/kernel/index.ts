@@ -7,9 +7,9 @@ import {
   removeFirst,
   roomOf,
   setLength,
-} from '../../mbuf/kernel/list';
-import { freeSegments } from '../../mbuf/kernel/pool';
-import { Flag, Meta, State } from '../../mbuf/src/layout';
+} from '@pkt/mbuf/kernel/list';
+import { freeSegments } from '@pkt/mbuf/kernel/pool';
+import { Flag, Meta, State } from '@pkt/mbuf/kernel/layout';
 import { Item, Kind, Link, Reason, Table } from '../src/layout';
 import { admit } from './admit';
 import { closeOldest } from './hold';

@@ -1,7 +1,7 @@
 // Cutting and chaining held packets. Only metadata changes, so their buffers may be shared.
-import { isShared, copyMetadata, lastSegmentOf, link, truncate } from '../../mbuf/kernel/chain';
-import { allocate, freeSegments } from '../../mbuf/kernel/pool';
-import { Meta } from '../../mbuf/src/layout';
+import { isShared, copyMetadata, lastSegmentOf, link, truncate } from '@pkt/mbuf/kernel/chain';
+import { allocate, freeSegments } from '@pkt/mbuf/kernel/pool';
+import { Meta } from '@pkt/mbuf/kernel/layout';
 import { Item, Table } from '../src/layout';
 import { add, get, set } from './state';
 

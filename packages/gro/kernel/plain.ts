@@ -1,11 +1,11 @@
 // A short cut for the commonest packets: TCP on untagged Ethernet with no IP options or padding,
 // in one segment, that starts a flow or follows its only run. It does what admit() would, more cheaply,
 // because it needn't say why it leaves a packet alone. short-cut.test.ts holds the two together.
-import { isShared } from '../../mbuf/kernel/chain';
-import { Flag, Limit, Meta, State, Type } from '../../mbuf/src/layout';
-import { load16be, load32be, swap16 } from '../../net/kernel/bytes';
-import { mayBeUnfinished } from '../../net/kernel/checksum';
-import { fold64, RIGHT_SUM, sumBytes } from '../../net/kernel/sum';
+import { isShared } from '@pkt/mbuf/kernel/chain';
+import { Flag, Limit, Meta, State, Type } from '@pkt/mbuf/kernel/layout';
+import { load16be, load32be, swap16 } from '@pkt/net/kernel/bytes';
+import { mayBeUnfinished } from '@pkt/net/kernel/checksum';
+import { fold64, RIGHT_SUM, sumBytes } from '@pkt/net/kernel/sum';
 import {
   Ethernet,
   EtherType,
@@ -15,7 +15,7 @@ import {
   Protocol,
   Tcp,
   TcpFlag,
-} from '../../net/src/layout';
+} from '@pkt/net/kernel/layout';
 import { Flow, Item, Mark, Output, Reason, Sum, Table } from '../src/layout';
 import { sameBytes } from './compare';
 import { bucketOf, hashKey, newFlow } from './flows';

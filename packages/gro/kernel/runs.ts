@@ -1,9 +1,9 @@
 // Runs of TCP segments or UDP datagrams.
-import { copyMetadata } from '../../mbuf/kernel/chain';
-import { Limit, Meta } from '../../mbuf/src/layout';
-import { load16be, load32be } from '../../net/kernel/bytes';
-import { fold, shifted, sumRange } from '../../net/kernel/sum';
-import { Ipv4, Tcp, TcpFlag } from '../../net/src/layout';
+import { copyMetadata } from '@pkt/mbuf/kernel/chain';
+import { Limit, Meta } from '@pkt/mbuf/kernel/layout';
+import { load16be, load32be } from '@pkt/net/kernel/bytes';
+import { fold, shifted, sumRange } from '@pkt/net/kernel/sum';
+import { Ipv4, Tcp, TcpFlag } from '@pkt/net/kernel/layout';
 import { Bound, Flow, Item, Mark, Output, Reason, Sum, Table } from '../src/layout';
 import { difference } from './compare';
 import { findFlow, missedHash, newFlow, removeFromFlow } from './flows';

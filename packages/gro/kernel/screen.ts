@@ -1,9 +1,9 @@
 // Whether a packet, taken alone, may be merged.
-import { Flag, Meta, Type } from '../../mbuf/src/layout';
-import { load16be } from '../../net/kernel/bytes';
-import { mayBeUnfinished, verifyChecksums } from '../../net/kernel/checksum';
-import { findExtension, findOption } from '../../net/kernel/ip';
-import { fold, RIGHT_SUM, sumIpv4Header, sumRange } from '../../net/kernel/sum';
+import { Flag, Meta, Type } from '@pkt/mbuf/kernel/layout';
+import { load16be } from '@pkt/net/kernel/bytes';
+import { mayBeUnfinished, verifyChecksums } from '@pkt/net/kernel/checksum';
+import { findExtension, findOption } from '@pkt/net/kernel/ip';
+import { fold, RIGHT_SUM, sumIpv4Header, sumRange } from '@pkt/net/kernel/sum';
 import {
   Found,
   Gre,
@@ -15,7 +15,7 @@ import {
   TcpOption,
   Udp,
   Vxlan,
-} from '../../net/src/layout';
+} from '@pkt/net/kernel/layout';
 import { Reason, Sum, Table } from '../src/layout';
 import {
   isFragment,

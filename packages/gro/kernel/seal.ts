@@ -1,7 +1,7 @@
 // The headers and metadata of a packet that has been merged.
-import { Flag, Meta } from '../../mbuf/src/layout';
-import { store16be } from '../../net/kernel/bytes';
-import { setChecksumFlag } from '../../net/kernel/checksum';
+import { Flag, Meta } from '@pkt/mbuf/kernel/layout';
+import { store16be } from '@pkt/net/kernel/bytes';
+import { setChecksumFlag } from '@pkt/net/kernel/checksum';
 import {
   fold,
   shifted,
@@ -10,8 +10,8 @@ import {
   sumPseudoHeader,
   sumRange,
   withLength,
-} from '../../net/kernel/sum';
-import { Ipv4, Protocol, Tcp, Udp } from '../../net/src/layout';
+} from '@pkt/net/kernel/sum';
+import { Ipv4, Protocol, Tcp, Udp } from '@pkt/net/kernel/layout';
 import { Item, Mark, Output, Sum, Table } from '../src/layout';
 import {
   isGre,

@@ -1,8 +1,8 @@
 // What a packet's type says of its headers. Functions that take `type` are inlined, so that their
 // branches vanish where it is a constant.
-import { Meta, Type } from '../../mbuf/src/layout';
-import { load16be } from '../../net/kernel/bytes';
-import { Gre, Ipv4, Ipv6, Protocol, Udp } from '../../net/src/layout';
+import { Meta, Type } from '@pkt/mbuf/kernel/layout';
+import { load16be } from '@pkt/net/kernel/bytes';
+import { Gre, Ipv4, Ipv6, Protocol, Udp } from '@pkt/net/kernel/layout';
 import { Bound, Kind, Table } from '../src/layout';
 import { get } from './state';
 

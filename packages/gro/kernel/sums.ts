@@ -1,6 +1,6 @@
 // Folded one's complement sums of headers that lie in a packet's first segment.
-import { Type } from '../../mbuf/src/layout';
-import { fold64, sumPseudoHeader, withLength } from '../../net/kernel/sum';
+import { Type } from '@pkt/mbuf/kernel/layout';
+import { fold64, sumPseudoHeader, withLength } from '@pkt/net/kernel/sum';
 import { isIpv6 } from './shape';
 
 /** The pseudo-header for `length` bytes of the innermost transport protocol. @inline */

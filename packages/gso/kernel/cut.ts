@@ -1,14 +1,14 @@
 // Carries out the plan: a copied header for each segment, and references to the payload.
-import { addTo, truncate } from '../../mbuf/kernel/chain';
-import { handleAt, itemAt, lengthOf, push, setLength } from '../../mbuf/kernel/list';
+import { addTo, truncate } from '@pkt/mbuf/kernel/chain';
+import { handleAt, itemAt, lengthOf, push, setLength } from '@pkt/mbuf/kernel/list';
 import {
   allocate,
   allocatePiece,
   allocateSegment,
   freeSegments,
   hold,
-} from '../../mbuf/kernel/pool';
-import { Flag, Meta, State } from '../../mbuf/src/layout';
+} from '@pkt/mbuf/kernel/pool';
+import { Flag, Meta, State } from '@pkt/mbuf/kernel/layout';
 import { Checksums, Context } from '../src/layout';
 import { copyTemplate, writeChecksums, writeFields } from './headers';
 import { Cut, cut, end, ipv6, lead, start, unit } from './plan';

@@ -1,9 +1,9 @@
 // Gives one segment its headers: the template, then the fields in which segments differ.
-import { copyMetadata } from '../../mbuf/kernel/chain';
-import { Meta } from '../../mbuf/src/layout';
-import { load16be, store16be, store32be } from '../../net/kernel/bytes';
-import { fold, shifted, sumBytes, sumIpv4Header, sumRange, withLength } from '../../net/kernel/sum';
-import { Ipv4, Ipv6, Ipv6Fragment, Tcp, TcpFlag, Udp } from '../../net/src/layout';
+import { copyMetadata } from '@pkt/mbuf/kernel/chain';
+import { Meta } from '@pkt/mbuf/kernel/layout';
+import { load16be, store16be, store32be } from '@pkt/net/kernel/bytes';
+import { fold, shifted, sumBytes, sumIpv4Header, sumRange, withLength } from '@pkt/net/kernel/sum';
+import { Ipv4, Ipv6, Ipv6Fragment, Tcp, TcpFlag, Udp } from '@pkt/net/kernel/layout';
 import { Checksums, Context } from '../src/layout';
 import { Cut, cut, end, ip, ipv6, outerIp, outerL4, place, start } from './plan';
 import {

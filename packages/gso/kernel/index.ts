@@ -1,6 +1,6 @@
-import { itemAt, lengthOf, push, removeFirst, roomOf } from '../../mbuf/kernel/list';
-import { freeSegments } from '../../mbuf/kernel/pool';
-import { Meta, State } from '../../mbuf/src/layout';
+import { itemAt, lengthOf, push, removeFirst, roomOf } from '@pkt/mbuf/kernel/list';
+import { freeSegments } from '@pkt/mbuf/kernel/pool';
+import { Meta, State } from '@pkt/mbuf/kernel/layout';
 import { Context, Result } from '../src/layout';
 import { addSegments, freeFrom, leaveRest } from './cut';
 import { count, plan } from './plan';

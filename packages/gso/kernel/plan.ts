@@ -1,8 +1,8 @@
 // Decides whether and where to cut a packet. It writes to no packet's bytes.
-import { Flag, Limit, Meta, Pool, Type } from '../../mbuf/src/layout';
-import { read16, read8 } from '../../net/kernel/bytes';
-import { isCorrupt } from '../../net/kernel/checksum';
-import { refreshClassification } from '../../net/kernel/classify';
+import { Flag, Limit, Meta, Pool, Type } from '@pkt/mbuf/kernel/layout';
+import { read16, read8 } from '@pkt/net/kernel/bytes';
+import { isCorrupt } from '@pkt/net/kernel/checksum';
+import { refreshClassification } from '@pkt/net/kernel/classify';
 import {
   extensionSize,
   findExtension,
@@ -11,7 +11,7 @@ import {
   innerIpOf,
   ipEnd,
   outerEndOf,
-} from '../../net/kernel/ip';
+} from '@pkt/net/kernel/ip';
 import {
   Extension,
   Gre,
@@ -24,7 +24,7 @@ import {
   TcpFlag,
   TcpOption,
   Udp,
-} from '../../net/src/layout';
+} from '@pkt/net/kernel/layout';
 import { Context, Measure, Result } from '../src/layout';
 
 export const enum Cut {

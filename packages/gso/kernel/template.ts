@@ -1,10 +1,10 @@
 // Makes the headers and metadata that the segments of the planned packet start from.
-import { copyMetadata, gather } from '../../mbuf/kernel/chain';
-import { Flag, Meta, Type } from '../../mbuf/src/layout';
-import { load16be, load32be, store32be } from '../../net/kernel/bytes';
-import { mix } from '../../net/kernel/flow';
-import { hasJumbo, optionSize } from '../../net/kernel/ip';
-import { fold, sumPseudoHeader, sumRange, withLength } from '../../net/kernel/sum';
+import { copyMetadata, gather } from '@pkt/mbuf/kernel/chain';
+import { Flag, Meta, Type } from '@pkt/mbuf/kernel/layout';
+import { load16be, load32be, store32be } from '@pkt/net/kernel/bytes';
+import { mix } from '@pkt/net/kernel/flow';
+import { hasJumbo, optionSize } from '@pkt/net/kernel/ip';
+import { fold, sumPseudoHeader, sumRange, withLength } from '@pkt/net/kernel/sum';
 import {
   Extension,
   Gre,
@@ -17,7 +17,7 @@ import {
   Protocol,
   Tcp,
   Udp,
-} from '../../net/src/layout';
+} from '@pkt/net/kernel/layout';
 import { Checksums, Context, Ids, Result } from '../src/layout';
 import { Cut, cut, growth, ip, ipv6, lead, nextHeader, outerIp, outerL4, start } from './plan';
 

@@ -1,6 +1,6 @@
-import { handleAt } from '../../mbuf/kernel/list';
-import { Meta, State } from '../../mbuf/src/layout';
-import { FLOW_KEY_SIZE, writeFlowKey } from '../../net/kernel/flow';
+import { handleAt } from '@pkt/mbuf/kernel/list';
+import { Meta, State } from '@pkt/mbuf/kernel/layout';
+import { FLOW_KEY_SIZE, writeFlowKey } from '@pkt/net/kernel/flow';
 import { Scratch } from '../src/layout';
 import { scratch, stagedKey } from './scratch';
 

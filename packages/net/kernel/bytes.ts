@@ -1,7 +1,7 @@
 // Fields at an offset into a packet, wherever its segments end. Nothing outside the packet is ever
 // touched: a read there gives zeros, and a write is dropped.
-import { isShared } from '../../mbuf/kernel/chain';
-import { Meta } from '../../mbuf/src/layout';
+import { isShared } from '@pkt/mbuf/kernel/chain';
+import { Meta } from '@pkt/mbuf/kernel/layout';
 
 /** Between network order and the little-endian order of loads and stores. @inline */
 export function swap16(value: i32): i32 {

@@ -1,5 +1,5 @@
 // Verifies and finishes all the checksums of a classified packet, from the inside out.
-import { Flag, Meta, Type } from '../../mbuf/src/layout';
+import { Flag, Meta, Type } from '@pkt/mbuf/kernel/layout';
 import { Found, Gre, Icmp, Ipv4, Protocol, Tcp, Udp } from '../src/layout';
 import { read16, readRaw, writeRaw } from './bytes';
 import { innerIpOf, ipEnd, outerEndOf } from './ip';

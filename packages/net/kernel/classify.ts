@@ -1,5 +1,5 @@
 // Fills in a packet's type and header lengths.
-import { Meta, Type } from '../../mbuf/src/layout';
+import { Meta, Type } from '@pkt/mbuf/kernel/layout';
 import {
   Ethernet,
   EtherType,

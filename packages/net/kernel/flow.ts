@@ -1,5 +1,5 @@
 // The innermost IP flow of a packet, as a key and as a hash. Both classify a packet that isn't.
-import { Meta, Type } from '../../mbuf/src/layout';
+import { Meta, Type } from '@pkt/mbuf/kernel/layout';
 import { Ethernet, FlowKey, Ipv4, Ipv6, Link, Ports, Protocol } from '../src/layout';
 import { readRaw } from './bytes';
 import { ensureClassified } from './classify';

@@ -1,5 +1,5 @@
 // Finds a packet's headers, and reads and writes their fields.
-import { Flag, Meta, Type } from '../../mbuf/src/layout';
+import { Flag, Meta, Type } from '@pkt/mbuf/kernel/layout';
 import {
   Ethernet,
   EtherType,

@@ -1,5 +1,5 @@
-import { handleAt, itemAt, lengthOf } from '../../mbuf/kernel/list';
-import { Flag, Meta, State } from '../../mbuf/src/layout';
+import { handleAt, itemAt, lengthOf } from '@pkt/mbuf/kernel/list';
+import { Flag, Meta, State } from '@pkt/mbuf/kernel/layout';
 import { Ethernet, Found, Gre } from '../src/layout';
 import { isWritable, swap16 } from './bytes';
 import { finishChecksums, verifyChecksums } from './checksum';

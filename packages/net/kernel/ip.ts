@@ -1,5 +1,5 @@
 // Lengths, options and extension headers of IP. `ip` is the header's offset into the packet.
-import { Meta } from '../../mbuf/src/layout';
+import { Meta } from '@pkt/mbuf/kernel/layout';
 import { Extension, Ipv4, Ipv6, Jumbo, Option, Protocol } from '../src/layout';
 import { read16, read32, read8 } from './bytes';
 

@@ -2,7 +2,7 @@
 //
 // It gives a header a length only if all of it is in the packet, and stops at the first that isn't.
 // In an IPv6 fragment, the fragment header is the last part of L3Length.
-import { Meta, Type } from '../../mbuf/src/layout';
+import { Meta, Type } from '@pkt/mbuf/kernel/layout';
 import {
   Arp,
   Cooked,

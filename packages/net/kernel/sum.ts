@@ -1,6 +1,6 @@
 // One's complement sums (RFC 1071). A sum is kept in the order of a plain 16-bit load, so it is
 // stored into a header, or compared with one, without swapping.
-import { Meta } from '../../mbuf/src/layout';
+import { Meta } from '@pkt/mbuf/kernel/layout';
 import { Ipv4, Ipv4Option, Ipv6, Option, Protocol, Routing } from '../src/layout';
 import { isContiguous, read8, readRaw, swap16 } from './bytes';
 import { extensionSize, findExtension, findOption } from './ip';

@@ -1,9 +1,9 @@
 // Turns the records between Job.Position and Job.End into packets. Each length is checked before use.
-import { addTo, extend, scatter } from '../../mbuf/kernel/chain';
-import { copyBytes } from '../../mbuf/kernel/copy';
-import { push, roomOf } from '../../mbuf/kernel/list';
-import { allocate, free } from '../../mbuf/kernel/pool';
-import { Flag, Meta, Pool } from '../../mbuf/src/layout';
+import { addTo, extend, scatter } from '@pkt/mbuf/kernel/chain';
+import { copyBytes } from '@pkt/mbuf/kernel/copy';
+import { push, roomOf } from '@pkt/mbuf/kernel/list';
+import { allocate, free } from '@pkt/mbuf/kernel/pool';
+import { Flag, Meta, Pool } from '@pkt/mbuf/kernel/layout';
 import { Block, BlockType, Bound, Code, Enhanced, Job, Link } from '../src/layout';
 import { Option, Reading, Rec, Simple, Stop } from '../src/layout';
 import { NANOSECONDS, padded } from './common';

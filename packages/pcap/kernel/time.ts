@@ -1,5 +1,5 @@
 // pcapng's timestamps, in whatever unit their interface has.
-import { addTo } from '../../mbuf/kernel/chain';
+import { addTo } from '@pkt/mbuf/kernel/chain';
 import { Job, Link } from '../src/layout';
 import { NANOSECONDS } from './common';
 

@@ -1,9 +1,9 @@
 // Turns packets from the front of a burst into records at Job.Position, and frees them.
-import { addTo } from '../../mbuf/kernel/chain';
-import { copyBytes } from '../../mbuf/kernel/copy';
-import { handleAt, itemAt, lengthOf, removeFirst } from '../../mbuf/kernel/list';
-import { free } from '../../mbuf/kernel/pool';
-import { Meta, State } from '../../mbuf/src/layout';
+import { addTo } from '@pkt/mbuf/kernel/chain';
+import { copyBytes } from '@pkt/mbuf/kernel/copy';
+import { handleAt, itemAt, lengthOf, removeFirst } from '@pkt/mbuf/kernel/list';
+import { free } from '@pkt/mbuf/kernel/pool';
+import { Meta, State } from '@pkt/mbuf/kernel/layout';
 import { Block, BlockType, Bound, Enhanced, Job, Rec, Stop, Writing } from '../src/layout';
 import { NANOSECONDS, padded } from './common';
 

@@ -1,7 +1,7 @@
 // The common cases of inserting and draining. Each loop stops at whatever needs a decision, which
 // src/window.ts then makes.
-import { handleAt, itemAt, lengthOf, removeFirst, roomOf, setLength } from '../../mbuf/kernel/list';
-import { List, Meta, State } from '../../mbuf/src/layout';
+import { handleAt, itemAt, lengthOf, removeFirst, roomOf, setLength } from '@pkt/mbuf/kernel/list';
+import { List, Meta, State } from '@pkt/mbuf/kernel/layout';
 import { Field, Slot } from '../src/layout';
 
 /** @inline */

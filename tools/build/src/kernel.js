@@ -1,100 +1,30 @@
-// Compiles a package's kernel/index.ts and embeds the result in src/kernel.generated.ts.
-import { readFileSync, writeFileSync } from 'node:fs';
-import { resolve } from 'node:path';
-import asc from 'assemblyscript/asc';
-import binaryen from 'assemblyscript/binaryen';
-import { ElementKind } from 'assemblyscript';
+// Writes a package's src/kernel.generated.ts. Compiling is nearly all of a build's time, so results
+// are kept by the hash of what went into them.
+import { createHash } from 'node:crypto';
+import { existsSync, mkdirSync, readFileSync, renameSync, writeFileSync } from 'node:fs';
+import { relative, resolve } from 'node:path';
+import { kernelSources } from './kernel-sources.js';
 
-const FLAGS = [
-  ...['--optimizeLevel', '3', '--shrinkLevel', '0', '--noAssert', '--debug'],
-  ...['--runtime', 'stub', '--use', 'abort=', '--enable', 'simd,threads'],
-  ...['--importMemory', '--noExportMemory', '--sharedMemory'],
-  ...['--initialMemory', '1', '--maximumMemory', '32768'],
-];
+const CACHE =
+  process.env.PKT_KERNEL_CACHE ?? resolve(import.meta.dirname, '../node_modules/.cache/kernels');
 
-/**
- * A decorator on a function isn't TypeScript, so eslint and prettier refuse it. Kernels end the
- * function's comment with the tag instead, and it becomes the decorator here.
- */
-function readSource(name, baseDir) {
-  try {
-    return readFileSync(resolve(baseDir, name), 'utf8').replace(/@inline\s*\*\//g, '*/ @inline');
-  } catch {
-    return null;
+function keyOf(directory, sources) {
+  const hash = createHash('sha256');
+  for (const tool of ['./kernel-compiler.js', '../node_modules/assemblyscript/package.json']) {
+    hash.update(readFileSync(new URL(tool, import.meta.url)));
   }
-}
-
-/** In Binaryen's expressions. At twice this, kernels grow by half and most get slower. */
-const INLINED_SIZE = 200;
-
-/** Node 20 never inlines WebAssembly, so small functions are inlined here, before asc's own passes. */
-function inlineSmallFunctions(module) {
-  binaryen.setOptimizeLevel(3);
-  binaryen.setDebugInfo(true);
-  // The heap's first KiB is unused, which lets a field's offset be folded into its load.
-  binaryen.setLowMemoryUnused(true);
-  // Functions are measured after a round that inlines nothing.
-  binaryen.setAlwaysInlineMaxSize(2);
-  binaryen.setFlexibleInlineMaxSize(0);
-  binaryen.setOneCallerInlineMaxSize(0);
-  module.optimize();
-  binaryen.setAlwaysInlineMaxSize(INLINED_SIZE);
-  module.runPasses(['inlining-optimizing']);
-}
-
-function typeOf(node) {
-  const name = node.name.identifier.text;
-  if (name === 'void') return 'void';
-  return name === 'i64' || name === 'u64' ? 'bigint' : 'number';
-}
-
-function signaturesOf(program) {
-  const entry = [...program.filesByName.values()].find(
-    ({ source }) => source.internalPath === 'kernel/index',
-  );
-  return [...entry.exports]
-    .filter(([, element]) => element.kind === ElementKind.FunctionPrototype)
-    .map(([name, { functionTypeNode: type }]) => {
-      const parameters = type.parameters.map((each) => `${each.name.text}: ${typeOf(each.type)}`);
-      return `  readonly ${name}: (${parameters.join(', ')}) => ${typeOf(type.returnType)};`;
-    });
+  for (const [path, text] of sources) hash.update(`${relative(directory, path)}\0${text}\0`);
+  return hash.digest('hex');
 }
 
 export async function buildKernel(directory) {
-  let binary;
-  let signatures;
-  let text;
-  const { error } = await asc.main(
-    ['kernel/index.ts', '--baseDir', directory, '--outFile', 'kernel.wasm', ...FLAGS],
-    {
-      stderr: process.stderr,
-      readFile: readSource,
-      writeFile: (_name, contents) => void (binary = contents),
-      transforms: [
-        {
-          afterInitialize: (program) => void (signatures = signaturesOf(program)),
-          afterCompile(module) {
-            text = module.emitText();
-            inlineSmallFunctions(module);
-          },
-        },
-      ],
-    },
-  );
-  if (error) throw new Error(`the kernel does not compile: ${error.message}`);
-  if (text.includes('memory.atomic.wait')) {
-    throw new Error("the kernel has an atomic.wait, which Node 20 miscompiles; call env's nap");
+  const sources = kernelSources(directory);
+  const kept = resolve(CACHE, keyOf(directory, sources));
+  if (!existsSync(kept)) {
+    const { compileKernel } = await import('./kernel-compiler.js');
+    mkdirSync(CACHE, { recursive: true });
+    writeFileSync(`${kept}.${process.pid}`, await compileKernel(directory, sources));
+    renameSync(`${kept}.${process.pid}`, kept);
   }
-  if (text.includes('\n (data ')) {
-    throw new Error('the kernel has static data, which would overwrite the shared heap');
-  }
-  writeFileSync(
-    resolve(directory, 'src/kernel.generated.ts'),
-    `// Generated from kernel/index.ts by pkt-build.
-export interface Kernel {
-${signatures.join('\n')}
-}
-export const wasm: string = '${Buffer.from(binary).toString('base64')}';
-`,
-  );
+  writeFileSync(resolve(directory, 'src/kernel.generated.ts'), readFileSync(kept));
 }
