@@ -15,6 +15,7 @@ import { Flag } from './layout.js';
  *   `segmentSize` bytes of payload each.
  * - `fixed-id`, `outer-fixed-id`: those packets have one IPv4 id, not rising ones.
  * - `hashed`, `timestamped`: `hash` or `timestamp` has been set.
+ * - `inbound`, `outbound`: the way that it went through the interface where it was captured.
  * @public
  */
 export type PacketFlag =
@@ -28,7 +29,9 @@ export type PacketFlag =
   | 'fixed-id'
   | 'outer-fixed-id'
   | 'hashed'
-  | 'timestamped';
+  | 'timestamped'
+  | 'inbound'
+  | 'outbound';
 
 const BITS = new Map<PacketFlag, number>([
   ['checksum-good', Flag.ChecksumGood],
@@ -42,6 +45,8 @@ const BITS = new Map<PacketFlag, number>([
   ['outer-fixed-id', Flag.OuterFixedId],
   ['hashed', Flag.Hashed],
   ['timestamped', Flag.Timestamped],
+  ['inbound', Flag.Inbound],
+  ['outbound', Flag.Outbound],
 ]);
 const NAMES = [...BITS.keys()];
 

@@ -11,7 +11,15 @@ export { Mbuf } from './mbuf.js';
 export { Mempool, type MempoolOptions } from './mempool.js';
 export type { PacketMetadata } from './metadata.js';
 export type { PacketType } from './packet-type.js';
-export type { BasePort, InputPort, OutputPort, Port } from './port.js';
+export type {
+  BasePort,
+  InputPort,
+  OutputPort,
+  PollableInput,
+  PollableOutput,
+  Port,
+  PortWaitOptions,
+} from './port.js';
 export { PortCounters, type PortCountersOptions, type PortStats } from './port-counters.js';
 export { reclaimThread } from './reclaim.js';
 export { Ring, type RingOptions, type RingWaitOptions } from './ring.js';

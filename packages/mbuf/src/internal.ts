@@ -21,3 +21,4 @@ export {
 export { checkName, readText, writeText } from './text.js';
 export { isThreadAlive, threadIndex } from './thread.js';
 export { waitUntil, waitUntilSync, wake } from './wait.js';
+export { copyIn, copyOut } from './transfer.js';

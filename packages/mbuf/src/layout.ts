@@ -7,7 +7,7 @@
 // Addresses are byte offsets into the heap. Fields are 32-bit unless noted.
 
 export const enum Layout {
-  Version = 1,
+  Version = 2,
 }
 
 export const enum Limit {
@@ -155,6 +155,10 @@ export const enum Type {
   Malformed = 0x8_0000,
   Truncated = 0x10_0000,
   Classified = 0x20_0000,
+  /** It was classified, but its bytes may have changed since. It stands in for Classified. */
+  Outdated = 0x2000_0000,
+  /** The user set the type or a length, which changes to the bytes leave standing. */
+  ByHand = 0x4000_0000,
 }
 
 /** Bits of Meta.Flags. PacketFlag in flags.ts says what each means. */
@@ -171,6 +175,9 @@ export const enum Flag {
   OuterFixedId = 0x80,
   Hashed = 0x100,
   Timestamped = 0x200,
+  Inbound = 0x800,
+  Outbound = 0x1000,
+  DirectionMask = 0x1800,
   FirstDynamicBit = 16,
   DynamicBits = 14,
 }

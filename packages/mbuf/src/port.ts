@@ -44,3 +44,46 @@ export interface OutputPort extends BasePort {
  * @public
  */
 export interface Port extends InputPort, OutputPort {}
+
+/**
+ * How long to wait for a port.
+ * @public
+ */
+export interface PortWaitOptions {
+  /** Nanoseconds. Default: for ever. */
+  timeout?: number;
+  /** Aborting it rejects with its reason. */
+  signal?: AbortSignal;
+}
+
+/**
+ * An input that can be asked without waiting, which lets one loop serve several ports.
+ * @public
+ */
+export interface PollableInput extends InputPort {
+  /** Whether no more packets will come. */
+  readonly ended: boolean;
+  /**
+   * Adds the packets that are there now to a burst. They are then yours.
+   * @param count - The most to add. Default: all that fit.
+   * @returns How many were added.
+   */
+  tryReceive(burst: Burst, count?: number): number;
+  /** Resolves when `tryReceive` is worth trying, the port has ended or the time has run out. */
+  waitReadable(options?: PortWaitOptions): Promise<void>;
+}
+
+/**
+ * An output that can be given packets without waiting.
+ * @public
+ */
+export interface PollableOutput extends OutputPort {
+  /**
+   * Takes what fits now from the front of a burst, and frees each packet when it is sent. One that
+   * can't be sent is freed and counted.
+   * @returns How many were sent.
+   */
+  tryTransmit(burst: Burst): number;
+  /** Resolves when `tryTransmit` is worth trying, the port has ended or the time has run out. */
+  waitWritable(options?: PortWaitOptions): Promise<void>;
+}
