@@ -20,6 +20,11 @@ const libraries = {
   fbarray: ['@pkt/sys'],
   telemetry: ['@pkt/sys', '@pkt/metrics'],
   tap: ['@pkt/sys', '@pkt/net'],
+  hash: ['@pkt/net'],
+  pipeline: ['@pkt/net', '@pkt/gro', '@pkt/gso', '@pkt/distributor', '@pkt/reorder'],
+  udp: ['@pkt/sys'],
+  iface: ['@pkt/sys', '@pkt/net'],
+  memif: ['@pkt/sys'],
 };
 
 function restrictImports(files, regex, message) {
@@ -31,7 +36,6 @@ function restrictImports(files, regex, message) {
 
 function dependencyRule([name, others]) {
   const allowed = ['@pkt/mbuf', ...others];
-  const kernels = allowed.map((each) => each.replace('@pkt/', '')).join('|');
   const message = `@pkt/${name} may depend on ${allowed.join(', ')} only.`;
   return [
     restrictImports(
@@ -39,7 +43,11 @@ function dependencyRule([name, others]) {
       `^(?!\\.|node:|(${allowed.join('|')})(/|$))|/(src|dist)/`,
       message,
     ),
-    restrictImports([`packages/${name}/kernel/**`], `^\\.\\./\\.\\./(?!(${kernels})/)`, message),
+    restrictImports(
+      [`packages/${name}/kernel/**`],
+      `^\\.\\./\\.\\./|^(?!\\.|(${allowed.join('|')})/kernel/)`,
+      `${message} Their kernel source is under @pkt/NAME/kernel/.`,
+    ),
   ];
 }
 

@@ -68,12 +68,18 @@ importers:
       '@pkt/gso':
         specifier: workspace:^
         version: link:../gso
+      '@pkt/iface':
+        specifier: workspace:^
+        version: link:../iface
       '@pkt/mbuf':
         specifier: workspace:^
         version: link:../mbuf
       '@pkt/member':
         specifier: workspace:^
         version: link:../member
+      '@pkt/memif':
+        specifier: workspace:^
+        version: link:../memif
       '@pkt/metrics':
         specifier: workspace:^
         version: link:../metrics
@@ -86,6 +92,9 @@ importers:
       '@pkt/pcap':
         specifier: workspace:^
         version: link:../pcap
+      '@pkt/pipeline':
+        specifier: workspace:^
+        version: link:../pipeline
       '@pkt/reorder':
         specifier: workspace:^
         version: link:../reorder
@@ -98,6 +107,9 @@ importers:
       '@pkt/trace':
         specifier: workspace:^
         version: link:../trace
+      '@pkt/udp':
+        specifier: workspace:^
+        version: link:../udp
 
   packages/distributor:
     devDependencies:
@@ -141,6 +153,29 @@ importers:
         specifier: workspace:^
         version: link:../mbuf
 
+  packages/hash:
+    dependencies:
+      '@pkt/net':
+        specifier: workspace:^
+        version: link:../net
+    devDependencies:
+      '@pkt/mbuf':
+        specifier: workspace:^
+        version: link:../mbuf
+
+  packages/iface:
+    dependencies:
+      '@pkt/net':
+        specifier: workspace:^
+        version: link:../net
+      '@pkt/sys':
+        specifier: workspace:^
+        version: link:../sys
+    devDependencies:
+      '@pkt/mbuf':
+        specifier: workspace:^
+        version: link:../mbuf
+
   packages/mbuf: {}
 
   packages/member:
@@ -148,6 +183,16 @@ importers:
       '@pkt/net':
         specifier: workspace:^
         version: link:../net
+    devDependencies:
+      '@pkt/mbuf':
+        specifier: workspace:^
+        version: link:../mbuf
+
+  packages/memif:
+    dependencies:
+      '@pkt/sys':
+        specifier: workspace:^
+        version: link:../sys
     devDependencies:
       '@pkt/mbuf':
         specifier: workspace:^
@@ -182,6 +227,28 @@ importers:
         version: link:../mbuf
 
   packages/pcap:
+    devDependencies:
+      '@pkt/mbuf':
+        specifier: workspace:^
+        version: link:../mbuf
+
+  packages/pipeline:
+    dependencies:
+      '@pkt/distributor':
+        specifier: workspace:^
+        version: link:../distributor
+      '@pkt/gro':
+        specifier: workspace:^
+        version: link:../gro
+      '@pkt/gso':
+        specifier: workspace:^
+        version: link:../gso
+      '@pkt/net':
+        specifier: workspace:^
+        version: link:../net
+      '@pkt/reorder':
+        specifier: workspace:^
+        version: link:../reorder
     devDependencies:
       '@pkt/mbuf':
         specifier: workspace:^
@@ -238,6 +305,16 @@ importers:
         specifier: workspace:^
         version: link:../mbuf
 
+  packages/udp:
+    dependencies:
+      '@pkt/sys':
+        specifier: workspace:^
+        version: link:../sys
+    devDependencies:
+      '@pkt/mbuf':
+        specifier: workspace:^
+        version: link:../mbuf
+
   tools/bench:
     dependencies:
       '@pkt/cli':
@@ -255,12 +332,21 @@ importers:
       '@pkt/gso':
         specifier: workspace:*
         version: link:../../packages/gso
+      '@pkt/hash':
+        specifier: workspace:*
+        version: link:../../packages/hash
+      '@pkt/iface':
+        specifier: workspace:*
+        version: link:../../packages/iface
       '@pkt/mbuf':
         specifier: workspace:*
         version: link:../../packages/mbuf
       '@pkt/member':
         specifier: workspace:*
         version: link:../../packages/member
+      '@pkt/memif':
+        specifier: workspace:*
+        version: link:../../packages/memif
       '@pkt/metrics':
         specifier: workspace:*
         version: link:../../packages/metrics
@@ -273,6 +359,9 @@ importers:
       '@pkt/pcap':
         specifier: workspace:*
         version: link:../../packages/pcap
+      '@pkt/pipeline':
+        specifier: workspace:*
+        version: link:../../packages/pipeline
       '@pkt/reorder':
         specifier: workspace:*
         version: link:../../packages/reorder
@@ -291,6 +380,9 @@ importers:
       '@pkt/trace':
         specifier: workspace:*
         version: link:../../packages/trace
+      '@pkt/udp':
+        specifier: workspace:*
+        version: link:../../packages/udp
       bloom-filters:
         specifier: ^3.0.0
         version: 3.0.4
@@ -339,12 +431,21 @@ importers:
       '@pkt/gso':
         specifier: workspace:*
         version: link:../../packages/gso
+      '@pkt/hash':
+        specifier: workspace:*
+        version: link:../../packages/hash
+      '@pkt/iface':
+        specifier: workspace:*
+        version: link:../../packages/iface
       '@pkt/mbuf':
         specifier: workspace:*
         version: link:../../packages/mbuf
       '@pkt/member':
         specifier: workspace:*
         version: link:../../packages/member
+      '@pkt/memif':
+        specifier: workspace:*
+        version: link:../../packages/memif
       '@pkt/metrics':
         specifier: workspace:*
         version: link:../../packages/metrics
@@ -357,6 +458,9 @@ importers:
       '@pkt/pcap':
         specifier: workspace:*
         version: link:../../packages/pcap
+      '@pkt/pipeline':
+        specifier: workspace:*
+        version: link:../../packages/pipeline
       '@pkt/reorder':
         specifier: workspace:*
         version: link:../../packages/reorder
@@ -375,6 +479,9 @@ importers:
       '@pkt/trace':
         specifier: workspace:*
         version: link:../../packages/trace
+      '@pkt/udp':
+        specifier: workspace:*
+        version: link:../../packages/udp
 
   tools/examples:
     dependencies:
@@ -390,12 +497,21 @@ importers:
       '@pkt/gso':
         specifier: workspace:*
         version: link:../../packages/gso
+      '@pkt/hash':
+        specifier: workspace:*
+        version: link:../../packages/hash
+      '@pkt/iface':
+        specifier: workspace:*
+        version: link:../../packages/iface
       '@pkt/mbuf':
         specifier: workspace:*
         version: link:../../packages/mbuf
       '@pkt/member':
         specifier: workspace:*
         version: link:../../packages/member
+      '@pkt/memif':
+        specifier: workspace:*
+        version: link:../../packages/memif
       '@pkt/metrics':
         specifier: workspace:*
         version: link:../../packages/metrics
@@ -408,6 +524,9 @@ importers:
       '@pkt/pcap':
         specifier: workspace:*
         version: link:../../packages/pcap
+      '@pkt/pipeline':
+        specifier: workspace:*
+        version: link:../../packages/pipeline
       '@pkt/reorder':
         specifier: workspace:*
         version: link:../../packages/reorder
@@ -423,6 +542,9 @@ importers:
       '@pkt/trace':
         specifier: workspace:*
         version: link:../../packages/trace
+      '@pkt/udp':
+        specifier: workspace:*
+        version: link:../../packages/udp
 
   tools/fuzz:
     dependencies:
@@ -438,12 +560,21 @@ importers:
       '@pkt/gso':
         specifier: workspace:*
         version: link:../../packages/gso
+      '@pkt/hash':
+        specifier: workspace:*
+        version: link:../../packages/hash
+      '@pkt/iface':
+        specifier: workspace:*
+        version: link:../../packages/iface
       '@pkt/mbuf':
         specifier: workspace:*
         version: link:../../packages/mbuf
       '@pkt/member':
         specifier: workspace:*
         version: link:../../packages/member
+      '@pkt/memif':
+        specifier: workspace:*
+        version: link:../../packages/memif
       '@pkt/metrics':
         specifier: workspace:*
         version: link:../../packages/metrics
@@ -456,6 +587,9 @@ importers:
       '@pkt/pcap':
         specifier: workspace:*
         version: link:../../packages/pcap
+      '@pkt/pipeline':
+        specifier: workspace:*
+        version: link:../../packages/pipeline
       '@pkt/reorder':
         specifier: workspace:*
         version: link:../../packages/reorder
@@ -474,6 +608,9 @@ importers:
       '@pkt/trace':
         specifier: workspace:*
         version: link:../../packages/trace
+      '@pkt/udp':
+        specifier: workspace:*
+        version: link:../../packages/udp
 
   tools/release:
     dependencies:

@@ -1,14 +1,20 @@
 // pnpm bench [--json] [ID...]
+import { readdirSync } from 'node:fs';
+import { basename } from 'node:path';
 import { parseArgs } from 'node:util';
 import { figure, isMissed, meanRatio } from './figures.js';
 import { measure, type Result } from './measure.js';
 import type { Row } from './row.js';
 
-/** The files in rows/, in the order of the table. */
-const FILES = [
+/** The order of the table. Other files in rows/ come before these. */
+const ORDER = [
   ...['mbuf', 'net', 'gro', 'gso', 'reorder', 'distributor', 'member', 'metrics', 'fbarray'],
   ...['trace', 'pipeline', 'workers', 'commands', 'bridge'],
 ];
+const FILES = readdirSync(new URL('./rows', import.meta.url))
+  .filter((name) => name.endsWith('.js'))
+  .map((name) => basename(name, '.js'))
+  .sort((a, b) => ORDER.indexOf(a) - ORDER.indexOf(b));
 
 async function allRows(): Promise<{ file: string; row: Row }[]> {
   const found = [];

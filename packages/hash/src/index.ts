@@ -1,0 +1,5 @@
+/**
+ * An exact table of flows that all threads share.
+ * @packageDocumentation
+ */
+export {};

@@ -1,0 +1,5 @@
+/**
+ * Linux network interfaces as packet ports, to record and replay.
+ * @packageDocumentation
+ */
+export {};

@@ -1,0 +1,5 @@
+/**
+ * Packets to and from DPDK or VPP through shared memory.
+ * @packageDocumentation
+ */
+export {};

@@ -1,0 +1,5 @@
+/**
+ * Joins packet ports and stages, with back-pressure, workers and counters.
+ * @packageDocumentation
+ */
+export {};

@@ -1,0 +1,5 @@
+/**
+ * UDP sockets as packet ports, with batch calls and offloads.
+ * @packageDocumentation
+ */
+export {};
