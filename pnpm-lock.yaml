@@ -243,6 +243,9 @@ importers:
       '@pkt/gso':
         specifier: workspace:^
         version: link:../gso
+      '@pkt/metrics':
+        specifier: workspace:^
+        version: link:../metrics
       '@pkt/net':
         specifier: workspace:^
         version: link:../net

@@ -13,6 +13,7 @@ export type { PacketMetadata } from './metadata.js';
 export type { PacketType } from './packet-type.js';
 export type {
   BasePort,
+  BlockRequest,
   InputPort,
   OutputPort,
   PollableInput,

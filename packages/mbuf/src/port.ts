@@ -1,4 +1,5 @@
 import type { Burst } from './burst.js';
+import type { Mbuf } from './mbuf.js';
 import type { PortCounters, PortStats } from './port-counters.js';
 
 /**
@@ -20,6 +21,11 @@ export interface BasePort {
  */
 export interface InputPort extends BasePort {
   /**
+   * Nanoseconds for which it may be silent before packets that wait for more of their flow should go
+   * on. A file has `Infinity`, so that it gives the same output on every run. Default 0: live traffic.
+   */
+  readonly patience?: number;
+  /**
    * Waits for packets and adds them to a burst, which must have room. They are then yours.
    * @returns How many were added: 0 only when no more will come.
    */
@@ -37,6 +43,13 @@ export interface OutputPort extends BasePort {
    * @returns How many were sent.
    */
   transmit(burst: Burst): Promise<number>;
+  /**
+   * Whether it can send a packet as it is. False asks for one that stands for several to be cut, and
+   * for a partial checksum to be finished. A port without this call takes anything.
+   */
+  accepts?(packet: Mbuf): boolean;
+  /** Closes it without keeping what was sent, if it is a port that can, such as a file. */
+  abort?(): Promise<void>;
 }
 
 /**
@@ -57,6 +70,16 @@ export interface PortWaitOptions {
 }
 
 /**
+ * Something that a thread can block on together with others that have the same `block`. On Linux it
+ * is a `PollRequest` of `@pkt/sys`, and `block` is `pollSync`.
+ * @public
+ */
+export interface BlockRequest {
+  /** Blocks until one of the requests is ready, or for `timeout` nanoseconds. */
+  block(this: void, requests: readonly object[], options: { timeout: number }): unknown;
+}
+
+/**
  * An input that can be asked without waiting, which lets one loop serve several ports.
  * @public
  */
@@ -71,6 +94,11 @@ export interface PollableInput extends InputPort {
   tryReceive(burst: Burst, count?: number): number;
   /** Resolves when `tryReceive` is worth trying, the port has ended or the time has run out. */
   waitReadable(options?: PortWaitOptions): Promise<void>;
+  /**
+   * What to block on in place of `waitReadable`, which wakes sooner than the event loop does.
+   * Undefined while blocking won't do, as when the pool is empty or packets are waiting already.
+   */
+  blockRequest?(): BlockRequest | undefined;
 }
 
 /**
