@@ -1,5 +1,5 @@
 import { checked } from './errors.js';
-import { isLinux, koffi } from './libc.js';
+import { isLinux, libc } from './libc.js';
 
 const RLIMIT_CORE = 4;
 const PR_SET_DUMPABLE = 4;
@@ -9,11 +9,7 @@ const PR_SET_DUMPABLE = 4;
  * @public
  */
 export function disableCoreDumps(): void {
-  const library = koffi().load(null);
-  const setrlimit = library.func('int setrlimit(int, void *)');
-  checked(setrlimit(RLIMIT_CORE, new BigUint64Array(2)) as number, 'limit the size of core dumps');
-  if (!isLinux) return;
+  checked(libc.setrlimit(RLIMIT_CORE, new BigUint64Array(2)), 'limit the size of core dumps');
   // Linux ignores the limit where cores are piped to a program.
-  const prctl = library.func('int prctl(int, ...)');
-  checked(prctl(PR_SET_DUMPABLE, 'unsigned long', 0) as number, 'turn off core dumps');
+  if (isLinux) checked(libc.prctl(PR_SET_DUMPABLE, 'unsigned long', 0), 'turn off core dumps');
 }

@@ -1,8 +1,9 @@
 import { closeSync, constants, openSync } from 'node:fs';
 import { PktError } from '@pkt/mbuf';
 import { checkBytes, checkInteger, invalid, show } from '@pkt/mbuf/internal';
-import { checked, lastErrorCode, withSystemErrors } from './errors.js';
+import { lastErrorCode, withSystemErrors } from './errors.js';
 import type { IoVector } from './io-vector.js';
+import { ioctl } from './ioctl.js';
 import { koffi, libc } from './libc.js';
 import { Watcher } from './watcher.js';
 
@@ -56,13 +57,14 @@ export class Descriptor {
   /**
    * Makes a request of a device, and returns the result.
    * @param argument - An integer, or a structure, which must be as large as the request takes.
+   * @throws `EOVERFLOW` if the answer didn't fit in it.
    */
   ioctl(request: number, argument: number | Uint8Array = 0): number {
     checkInteger('request', request, 0, 0xffff_ffff);
     if (typeof argument === 'number') checkInteger('argument', argument, 0, 0xffff_ffff);
     else checkBytes('argument', argument);
     const action = `make the request 0x${request.toString(16)} of ${show(this.name)}`;
-    return checked(libc.ioctl(this.fd, request, 'void *', argument), action);
+    return ioctl(this.fd, request, argument, action);
   }
 
   /**
@@ -70,8 +72,9 @@ export class Descriptor {
    * @returns How many bytes were read, or the name of the error, such as `EAGAIN`.
    */
   read(vector: IoVector): number | string {
-    const count = libc.readv(this.fd, vector.address, vector.length);
-    return count < 0 ? lastErrorCode() : count;
+    const count = libc.readv(this.fd, addressOf(vector), vector.length);
+    if (count >= 0) return count;
+    return lastErrorCode() === 'EINTR' ? this.read(vector) : lastErrorCode();
   }
 
   /**
@@ -79,8 +82,9 @@ export class Descriptor {
    * @returns How many bytes were written, or the name of the error, such as `EAGAIN`.
    */
   write(vector: IoVector): number | string {
-    const count = libc.writev(this.fd, vector.address, vector.length);
-    return count < 0 ? lastErrorCode() : count;
+    const count = libc.writev(this.fd, addressOf(vector), vector.length);
+    if (count >= 0) return count;
+    return lastErrorCode() === 'EINTR' ? this.write(vector) : lastErrorCode();
   }
 
   /** Closes it, which ends any wait on it. Closing again does nothing. */
@@ -88,14 +92,22 @@ export class Descriptor {
     if (this.#fd < 0) return;
     const fd = this.#fd;
     this.#fd = -1;
-    this.watcher.close();
-    withSystemErrors(`close ${show(this.name)}`, () => closeSync(fd));
+    try {
+      this.watcher.close();
+    } finally {
+      withSystemErrors(`close ${show(this.name)}`, () => closeSync(fd));
+    }
   }
 
   /** Closes it at the end of a `using` block. */
   [Symbol.dispose](): void {
     this.close();
   }
+}
+
+function addressOf(vector: IoVector): bigint {
+  if (typeof vector?.address === 'bigint') return vector.address;
+  throw invalid('vector', 'an IoVector', vector);
 }
 
 /** The number of an argument that must be an open Descriptor. */

@@ -21,13 +21,25 @@ function describe(errno: number): [name: string, text: string] {
 
 /** The name of the last call's errno. Read it before anything else that could make a system call. */
 export function lastErrorCode(): string {
-  return describe(koffi().errno())[0];
+  return errorCodeOf(koffi().errno());
+}
+
+export function errorCodeOf(errno: number): string {
+  return describe(errno)[0];
 }
 
 /** @param action - What was tried, to follow "cannot". */
 export function systemError(action: string, errno: number = koffi().errno()): PktError {
   const [code, text] = describe(errno);
   return new PktError(code, `cannot ${action}: ${text}`);
+}
+
+/** Repeats a call that returns -1 on failure, for as long as signals interrupt it. */
+export function uninterrupted(call: () => number): number {
+  for (;;) {
+    const result = call();
+    if (result >= 0 || lastErrorCode() !== 'EINTR') return result;
+  }
 }
 
 /** The result of a call that returns -1 on failure. */
@@ -40,7 +52,7 @@ export function checked(result: number, action: string): number {
 export function unlessBlocked(result: number, action: string): number | undefined {
   if (result >= 0) return result;
   const errno = koffi().errno();
-  if (describe(errno)[0] === 'EAGAIN') return undefined;
+  if (errorCodeOf(errno) === 'EAGAIN') return undefined;
   throw systemError(action, errno);
 }
 

@@ -23,12 +23,15 @@ interface Calls {
   ioctl(fd: number, request: number, type: 'void *', argument: Pointer): number;
   listen(fd: number, backlog: number): number;
   mmap(at: bigint, length: number, access: number, flags: number, fd: number, offset: 0): unknown;
+  munmap(at: unknown, length: number): number;
   poll(entries: Pointer, count: number, milliseconds: number): number;
   posix_fallocate(fd: number, offset: number, length: number): number;
+  prctl(option: number, type: 'unsigned long', value: number): number;
   readv(fd: number, pieces: Pointer, count: number): number;
   recv(fd: number, bytes: Pointer, length: number, flags: number): number;
   send(fd: number, bytes: Pointer, length: number, flags: number): number;
   setns(fd: number, kind: number): number;
+  setrlimit(resource: number, limits: Pointer): number;
   setsockopt(fd: number, level: number, name: number, value: Pointer, length: number): number;
   socket(family: number, type: number, protocol: number): number;
   writev(fd: number, pieces: Pointer, count: number): number;
@@ -51,19 +54,22 @@ const PROTOTYPES: Record<keyof Calls, string> = {
   ioctl: 'int ioctl(int, unsigned long, ...)',
   listen: 'int listen(int, int)',
   mmap: 'intptr_t mmap(void *, size_t, int, int, int, int64_t)',
+  munmap: 'int munmap(intptr_t, size_t)',
   poll: 'int poll(void *, unsigned long, int)',
   posix_fallocate: 'int posix_fallocate(int, int64_t, int64_t)',
+  prctl: 'int prctl(int, ...)',
   readv: 'long readv(int, void *, int)',
   recv: 'long recv(int, void *, size_t, int)',
   send: 'long send(int, void *, size_t, int)',
   setns: 'int setns(int, int)',
+  setrlimit: 'int setrlimit(int, void *)',
   setsockopt: 'int setsockopt(int, int, int, void *, unsigned int)',
   socket: 'int socket(int, int, int)',
   writev: 'long writev(int, void *, int)',
 };
 
 const NAMES = Object.keys(PROTOTYPES) as (keyof Calls)[];
-const LINUX_ONLY = /^(accept4|dup3|epoll_.*|posix_fallocate|setns)$/;
+const LINUX_ONLY = /^(accept4|dup3|epoll_.*|posix_fallocate|prctl|setns)$/;
 
 export const isLinux: boolean = process.platform === 'linux';
 export const LINUX_CLOEXEC = 0x8_0000;

@@ -23,6 +23,28 @@ function reservePages(length: number): SharedArrayBuffer {
   }
 }
 
+/** Puts the start of a file in the place of the pages at `address`. */
+export function mapOver(address: bigint, length: number, fd: number, action: string): void {
+  // A call at a fixed address that fails may leave a hole there, for other memory to move into.
+  const trial = libc.mmap(0n, length, READ_AND_WRITE, MAP_SHARED, fd, 0);
+  if (trial === -1) throw systemError(action);
+  libc.munmap(trial, length);
+  replacePages(address, length, MAP_SHARED, fd, action);
+}
+
+function replacePages(at: bigint, length: number, flags: number, fd: number, action: string): void {
+  if (libc.mmap(at, length, READ_AND_WRITE, flags | MAP_FIXED, fd, 0) === -1) {
+    throw systemError(action);
+  }
+}
+
+/** How much of a file to map, which is all of it unless `length` is given. */
+export function lengthToMap(file: Descriptor, length: number | undefined): number {
+  const { size } = fstatSync(fdOf(file));
+  const name = `the length to map of ${show(file.name)}`;
+  return checkInteger(name, length ?? size, 1, Math.min(size, MOST_BYTES));
+}
+
 /**
  * How to make a {@link Mapping}.
  * @public
@@ -53,13 +75,10 @@ export class Mapping {
    */
   constructor(options: MappingOptions) {
     checkOptions('Mapping', options, ['file', 'length']);
-    const fd = fdOf(options.file);
-    const { size } = fstatSync(fd);
-    const name = show(options.file.name);
-    const length = options.length ?? size;
-    checkInteger(`the length to map of ${name}`, length, 1, Math.min(size, MOST_BYTES));
+    const { file } = options;
+    const length = lengthToMap(file, options.length);
     this.buffer = reservePages(length);
-    this.#replacePages(MAP_SHARED, fd, `map ${name}`);
+    mapOver(this.#address, length, file.fd, `map ${show(file.name)}`);
   }
 
   /** Whether it has been closed. */
@@ -73,7 +92,8 @@ export class Mapping {
    */
   close(): void {
     if (this.#closed) return;
-    this.#replacePages(MAP_PRIVATE | MAP_ANONYMOUS, -1, 'unmap a file');
+    const flags = MAP_PRIVATE | MAP_ANONYMOUS;
+    replacePages(this.#address, this.buffer.byteLength, flags, -1, 'unmap a file');
     this.#closed = true;
   }
 
@@ -82,10 +102,7 @@ export class Mapping {
     this.close();
   }
 
-  #replacePages(flags: number, fd: number, action: string): void {
-    const address = koffi().address(new Uint8Array(this.buffer, 0, 1));
-    const { byteLength } = this.buffer;
-    const result = libc.mmap(address, byteLength, READ_AND_WRITE, flags | MAP_FIXED, fd, 0);
-    if (result === -1) throw systemError(action);
+  get #address(): bigint {
+    return koffi().address(new Uint8Array(this.buffer, 0, 1));
   }
 }

@@ -2,14 +2,24 @@
 import { fstatSync } from 'node:fs';
 import { checkBytes, checkInteger, invalid } from '@pkt/mbuf/internal';
 import { Descriptor, fdOf } from './descriptor.js';
-import { checked, lastErrorCode, systemError } from './errors.js';
+import { checked, lastErrorCode, systemError, uninterrupted } from './errors.js';
+import { ioctl } from './ioctl.js';
 import { isLinux, libc, LINUX_CLOEXEC } from './libc.js';
 
-const AF_UNIX = 1;
+/** Any socket knows a link, but only IPv4's its addresses. A sandbox may forbid some families. */
+const FAMILIES = { inet: 2, unix: 1, inet6: isLinux ? 10 : 30, netlink: 16 };
 const SOCK_DGRAM = 2;
 const IFREQ_BYTES = 40;
 const TUNGETDEVNETNS = 0x54e3;
 const CLONE_NEWNET = 0x4000_0000;
+
+function anySocket(): number {
+  for (const family of Object.values(FAMILIES)) {
+    const socket = libc.socket(family, SOCK_DGRAM | (isLinux ? LINUX_CLOEXEC : 0), 0);
+    if (socket >= 0) return socket;
+  }
+  return -1;
+}
 
 /**
  * Makes a request about a network interface, such as `SIOCGIFMTU`.
@@ -22,10 +32,9 @@ export function interfaceIoctl(request: number, argument: Uint8Array): void {
     throw invalid("the argument's length", `at least ${IFREQ_BYTES}`, argument.length);
   }
   const action = `make the request 0x${request.toString(16)} of an interface`;
-  const kind = SOCK_DGRAM | (isLinux ? LINUX_CLOEXEC : 0);
-  const socket = checked(libc.socket(AF_UNIX, kind, 0), action);
+  const socket = checked(anySocket(), action);
   try {
-    checked(libc.ioctl(socket, request, 'void *', argument), action);
+    ioctl(socket, request, argument, action);
   } finally {
     libc.close(socket);
   }
@@ -56,7 +65,9 @@ function inNamespace<T>(target: number, action: () => T): T {
  * @public
  */
 export function inNamespaceOf<T>(device: Descriptor, action: () => T): T {
-  const target = libc.ioctl(fdOf(device), TUNGETDEVNETNS, 'void *', 0);
+  const fd = fdOf(device);
+  if (typeof action !== 'function') throw invalid('action', 'a function', action);
+  const target = uninterrupted(() => libc.ioctl(fd, TUNGETDEVNETNS, 'void *', 0));
   if (target < 0) {
     // Linux before 5.2 doesn't know the request.
     if (['EPERM', 'EINVAL'].includes(lastErrorCode())) return action();

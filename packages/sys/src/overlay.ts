@@ -1,14 +1,11 @@
 import { PktError } from '@pkt/mbuf';
 import { checkBytes, show } from '@pkt/mbuf/internal';
 import { Descriptor } from './descriptor.js';
-import { systemError } from './errors.js';
-import { koffi, libc } from './libc.js';
-import { Mapping } from './mapping.js';
+import { koffi } from './libc.js';
+import { lengthToMap, mapOver } from './mapping.js';
 
 /** A multiple of every system's page size. */
 const PAGE = 65536;
-const READ_AND_WRITE = 0x3;
-const SHARED_AND_FIXED = 0x11;
 
 /**
  * Puts the start of a file in the place of `pages`, for every thread and for as long as their buffer
@@ -25,13 +22,7 @@ export function mapFileAt(path: string, pages: Uint8Array): void {
   }
   const file = Descriptor.open(path);
   try {
-    // A mapping at a fixed address that fails may leave a hole there, so first try it on pages that
-    // nothing uses.
-    new Mapping({ file, length }).close();
-    const address = koffi().address(pages);
-    if (libc.mmap(address, length, READ_AND_WRITE, SHARED_AND_FIXED, file.fd, 0) === -1) {
-      throw systemError(`map ${show(path)}`);
-    }
+    mapOver(koffi().address(pages), lengthToMap(file, length), file.fd, `map ${show(path)}`);
   } finally {
     file.close();
   }

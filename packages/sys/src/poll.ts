@@ -70,8 +70,9 @@ function pollOnce<T extends PollRequest>(requests: readonly T[], milliseconds: n
     entries[index * Entry.Words + Entry.Fd] = requests[index].descriptor.fd;
     entries[index * Entry.Words + Entry.Events] = eventOf(requests[index]);
   }
-  if (libc.poll(entries, requests.length, milliseconds) < 0 && lastErrorCode() !== 'EINTR') {
-    throw systemError(`wait for ${requests.length} descriptors`);
+  // Once interrupted, it only looks, and leaves the rest of the wait to the caller's deadline.
+  for (let wait = milliseconds; libc.poll(entries, requests.length, wait) < 0; wait = 0) {
+    if (lastErrorCode() !== 'EINTR') throw systemError(`wait for ${requests.length} descriptors`);
   }
   return requests.filter((_, index) => entries[index * Entry.Words + Entry.Events] >>> 16 !== 0);
 }

@@ -1,4 +1,4 @@
-import { closeSync, constants, openSync } from 'node:fs';
+import { constants } from 'node:fs';
 import {
   checkBytes,
   checkChoice,
@@ -7,8 +7,9 @@ import {
   invalid,
   show,
 } from '@pkt/mbuf/internal';
+import { adopt } from './adopt.js';
 import { Descriptor } from './descriptor.js';
-import { checked, unlessBlocked, withSystemErrors } from './errors.js';
+import { checked, lastErrorCode, uninterrupted, unlessBlocked } from './errors.js';
 import { isLinux, libc, LINUX_CLOEXEC } from './libc.js';
 
 const AF_UNIX = 1;
@@ -20,9 +21,6 @@ const MSG_NOSIGNAL = isLinux ? 0x4000 : 0x8_0000;
 const LINUX_MSG_TRUNC = 0x20;
 /** macOS has none, and sets them afterwards. */
 const CREATION_FLAGS = isLinux ? LINUX_CLOEXEC | constants.O_NONBLOCK : 0;
-const F_SETFD = 2;
-const F_SETFL = 4;
-const FD_CLOEXEC = 1;
 const PATH_OFFSET = 2;
 const MOST_PATH_BYTES = isLinux ? 107 : 103;
 
@@ -49,29 +47,13 @@ function addressOf(path: string): Uint8Array {
   return address;
 }
 
-/**
- * Gives the socket that `make` returns a number that `node:fs` opened, because Node closes those
- * when a Worker ends.
- */
-function adopt(action: string, make: () => number): number | undefined {
-  const fd = withSystemErrors(action, () => openSync('/dev/null', 'r'));
-  let socket: number | undefined;
-  let adopted = false;
-  try {
-    socket = unlessBlocked(make(), action);
-    if (socket === undefined) return undefined;
-    if (isLinux) {
-      checked(libc.dup3(socket, fd, LINUX_CLOEXEC), action);
-    } else {
-      checked(libc.dup2(socket, fd), action);
-      checked(libc.fcntl(fd, F_SETFD, 'void *', FD_CLOEXEC), action);
-      checked(libc.fcntl(fd, F_SETFL, 'void *', constants.O_NONBLOCK), action);
-    }
-    adopted = true;
-    return fd;
-  } finally {
-    if (socket !== undefined) libc.close(socket);
-    if (!adopted) closeSync(fd);
+/** Passes over clients that gave up while they waited. */
+function acceptNext(fd: number): number {
+  for (;;) {
+    const client = isLinux
+      ? libc.accept4(fd, null, null, CREATION_FLAGS)
+      : libc.accept(fd, null, null);
+    if (client >= 0 || lastErrorCode() !== 'ECONNABORTED') return client;
   }
 }
 
@@ -110,7 +92,10 @@ export class UnixSocket extends Descriptor {
   static connect(options: UnixSocketOptions): UnixSocket {
     checkOptions('UnixSocket.connect', options, ['path', 'type']);
     return UnixSocket.#create(options, 'connect to', (fd, address, action) => {
-      checked(libc.connect(fd, address, address.length), action);
+      checked(
+        uninterrupted(() => libc.connect(fd, address, address.length)),
+        action,
+      );
     });
   }
 
@@ -154,9 +139,7 @@ export class UnixSocket extends Descriptor {
   /** The next connection to a listening socket, which is yours to close, or undefined if none waits. */
   accept(): UnixSocket | undefined {
     const { fd } = this;
-    const accepted = adopt(`accept on ${show(this.name)}`, () =>
-      isLinux ? libc.accept4(fd, null, null, CREATION_FLAGS) : libc.accept(fd, null, null),
-    );
+    const accepted = adopt(`accept on ${show(this.name)}`, () => acceptNext(fd));
     return accepted === undefined ? undefined : new UnixSocket(accepted, this.name, this.type);
   }
 
@@ -167,7 +150,8 @@ export class UnixSocket extends Descriptor {
    */
   send(bytes: Uint8Array): number | undefined {
     const { length } = checkBytes('bytes', bytes);
-    return unlessBlocked(libc.send(this.fd, bytes, length, MSG_NOSIGNAL), 'send on a socket');
+    const sent = uninterrupted(() => libc.send(this.fd, bytes, length, MSG_NOSIGNAL));
+    return unlessBlocked(sent, 'send on a socket');
   }
 
   /**
@@ -179,6 +163,7 @@ export class UnixSocket extends Descriptor {
   receive(into: Uint8Array): number | undefined {
     const { length } = checkBytes('into', into);
     const flags = this.type === 'seqpacket' ? LINUX_MSG_TRUNC : 0;
-    return unlessBlocked(libc.recv(this.fd, into, length, flags), 'receive on a socket');
+    const received = uninterrupted(() => libc.recv(this.fd, into, length, flags));
+    return unlessBlocked(received, 'receive on a socket');
   }
 }

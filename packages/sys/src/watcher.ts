@@ -1,12 +1,9 @@
 // Descriptors on this thread's event loop. All are in one epoll set, which the loop watches.
-//
-// Node has no call to watch a descriptor, and koffi's own aborts the process when its Worker is
-// terminated. So a dgram socket stands in: the epoll set is put in place of its descriptor, libuv
-// finds that readable and fails to receive from it, and the "error" event is the wake-up. Node
-// owns the handle, and so closes it and the set safely however the thread ends.
-import type { Socket } from 'node:dgram';
+import { closeSync } from 'node:fs';
 import { PktError } from '@pkt/mbuf';
-import { checked, lastErrorCode, systemError } from './errors.js';
+import { adopt } from './adopt.js';
+import { type Alarm, createAlarm } from './alarm.js';
+import { lastErrorCode, systemError } from './errors.js';
 import { isLinux, libc, LINUX_CLOEXEC } from './libc.js';
 
 /** The same bits in poll and epoll. */
@@ -23,8 +20,6 @@ const enum Control {
   Modify = 3,
 }
 
-const AF_INET = 2;
-const SOCK_DGRAM = 2;
 const MOST_EVENTS = 64;
 /** A `struct epoll_event` is packed on x64 alone. Its events come first, and our word after. */
 const EVENT_WORDS = process.arch === 'x64' ? 3 : 4;
@@ -40,7 +35,7 @@ export interface Waiter {
 const watched = new Map<number, Watcher>();
 const events = new Int32Array(MOST_EVENTS * EVENT_WORDS);
 const change = new Int32Array(EVENT_WORDS);
-let set: { readonly fd: number; readonly standIn: Socket } | undefined;
+let set: { readonly fd: number; readonly alarm: Alarm } | undefined;
 let references = 0;
 
 function dispatch(fd: number): void {
@@ -52,25 +47,19 @@ function dispatch(fd: number): void {
 
 function createSet(): NonNullable<typeof set> {
   if (!isLinux) throw new PktError('ENOTSUP', 'poll() needs Linux; use pollSync() in a Worker');
-  const action = 'watch descriptors';
-  const epoll = checked(libc.epoll_create1(LINUX_CLOEXEC), action);
+  const fd = adopt('watch descriptors', () => libc.epoll_create1(LINUX_CLOEXEC))!;
   try {
-    // It is never given an address. Node takes it at once, and starts watching it later.
-    const fd = checked(libc.socket(AF_INET, SOCK_DGRAM | LINUX_CLOEXEC, 0), action);
-    const standIn = process.getBuiltinModule('node:dgram').createSocket('udp4');
-    standIn.bind({ fd, exclusive: true }).unref();
-    checked(libc.dup3(epoll, fd, LINUX_CLOEXEC), action);
-    standIn.on('error', () => dispatch(fd));
-    return { fd, standIn };
-  } finally {
-    libc.close(epoll);
+    return { fd, alarm: createAlarm(fd, () => dispatch(fd)) };
+  } catch (error) {
+    closeSync(fd);
+    throw error;
   }
 }
 
 function addReferences(count: number): void {
   references += count;
-  if (references > 0) set?.standIn.ref();
-  else set?.standIn.unref();
+  if (references > 0) set?.alarm.ref();
+  else set?.alarm.unref();
 }
 
 export class Watcher {
@@ -97,8 +86,8 @@ export class Watcher {
 
   /** Wakes all who wait. The descriptor must still be open. */
   close(): void {
-    this.#watch(0);
     for (const waiter of this.#waiters) waiter.wake();
+    this.#watch(0);
   }
 
   onReady(ready: number): void {

@@ -125,3 +125,13 @@ test('another platform is refused by name', () => {
     try { Descriptor.open('/dev/null'); } catch ({ code, message }) { console.log(code, message); }`;
   expect(node(script)).toMatch(/^ENOTSUP @pkt\/sys runs on Linux and macOS.* not on win32/);
 });
+
+test('an answer that is longer than its structure spoils nothing', () => {
+  using directory = scratch();
+  writeFileSync(directory.path('file'), Buffer.alloc(0x10203));
+  using file = Descriptor.open(directory.path('file'));
+  const bytes = Uint8Array.of(9, 9, 9, 9);
+  expect(codeOf(() => file.ioctl(FIONREAD, bytes.subarray(0, 1)))).toBe('EOVERFLOW');
+  expect([...bytes]).toEqual([3, 9, 9, 9]);
+  expect(codeOf(() => file.read(bytes))).toBe('EINVAL');
+});

@@ -113,3 +113,8 @@ test('what would fault later is refused now', () => {
   using readOnly = Descriptor.open(path, constants.O_RDONLY);
   expect(codeOf(() => new Mapping({ file: readOnly }))).toBe('EACCES');
 });
+
+test('a reservation that the disk cannot hold takes none of it', () => {
+  expect(codeOf(() => reserveFile(one, 2 ** 52))).toBe('ENOSPC');
+  expect(statSync(path).size).toBe(8);
+});
