@@ -1,12 +1,12 @@
 import { threadId } from 'node:worker_threads';
-import { allocateBlock, freeBlock, headerField } from './allocator.js';
+import { allocateBlock, freeBlock, headerField } from './heap/allocator.js';
 import { checkInteger, invalid } from './check.js';
 import { PktError } from './error.js';
-import { views } from './heap.js';
-import { core } from './kernel.js';
+import { views } from './heap/heap.js';
+import { core } from './heap/kernel.js';
 import { Block, Limit, List, Meta } from './layout.js';
-import { type Mbuf, mbufAt } from './mbuf.js';
-import { liveHandle, notLiveError } from './segments.js';
+import { type Mbuf, mbufAt } from './packet/mbuf.js';
+import { liveHandle, notLiveError } from './packet/segments.js';
 
 const { i32 } = views;
 const { freeBurst, move } = core;

@@ -3,14 +3,14 @@
  * @packageDocumentation
  */
 export { Burst } from './burst.js';
-export { now } from './clock.js';
-export { DynamicField, type DynamicFieldType, DynamicFlag } from './dynamic.js';
+export { now } from './heap/clock.js';
+export { DynamicField, type DynamicFieldType, DynamicFlag } from './packet/dynamic.js';
 export { PktError } from './error.js';
-export type { PacketFlag } from './flags.js';
-export { Mbuf } from './mbuf.js';
+export type { PacketFlag } from './packet/flags.js';
+export { Mbuf } from './packet/mbuf.js';
 export { Mempool, type MempoolOptions } from './mempool.js';
-export type { PacketMetadata } from './metadata.js';
-export type { PacketType } from './packet-type.js';
+export type { PacketMetadata } from './packet/metadata.js';
+export type { PacketType } from './packet/packet-type.js';
 export type {
   BasePort,
   BlockRequest,
@@ -22,6 +22,6 @@ export type {
   PortWaitOptions,
 } from './port.js';
 export { PortCounters, type PortCountersOptions, type PortStats } from './port-counters.js';
-export { reclaimThread } from './reclaim.js';
+export { reclaimThread } from './heap/reclaim.js';
 export { Ring, type RingOptions, type RingWaitOptions } from './ring.js';
 export { parseSize } from './size.js';

@@ -1,15 +1,15 @@
 // What sibling packages build on. It is no part of the public API, and checks little.
-export { alignToCacheLine, allocateBlock, freeBlock } from './allocator.js';
+export { alignToCacheLine, allocateBlock, freeBlock } from './heap/allocator.js';
 export { burstHandle } from './burst.js';
 export * from './check.js';
-export { clockEpoch } from './clock.js';
-export { checkLayout, foreignHeapHint, views } from './heap.js';
-export { HeapObject } from './heap-object.js';
-export { core, loadKernel } from './kernel.js';
+export { clockEpoch } from './heap/clock.js';
+export { checkLayout, foreignHeapHint, views } from './heap/heap.js';
+export { HeapObject } from './heap/heap-object.js';
+export { core, loadKernel } from './heap/kernel.js';
 export { Flag, Layout, Limit, List, Meta, Pool, State, Type } from './layout.js';
-export { withLock } from './lock.js';
-export { mbufAt } from './mbuf.js';
-export { reclaimThreadExcept, sweepEndedThreads } from './reclaim.js';
+export { withLock } from './heap/lock.js';
+export { mbufAt } from './packet/mbuf.js';
+export { reclaimThreadExcept, sweepEndedThreads } from './heap/reclaim.js';
 export {
   forEachPiece,
   isShared,
@@ -17,8 +17,8 @@ export {
   liveHandle,
   notLiveError,
   poolHandle,
-} from './segments.js';
-export { checkName, readText, writeText } from './text.js';
-export { isThreadAlive, threadIndex } from './thread.js';
-export { waitUntil, waitUntilSync, wake } from './wait.js';
-export { copyIn, copyOut } from './transfer.js';
+} from './packet/segments.js';
+export { checkName, readText, writeText } from './heap/text.js';
+export { isThreadAlive, threadIndex } from './heap/thread.js';
+export { waitUntil, waitUntilSync, wake } from './heap/wait.js';
+export { copyIn, copyOut } from './heap/transfer.js';

@@ -1,15 +1,15 @@
-import { alignToCacheLine } from './allocator.js';
+import { alignToCacheLine } from './heap/allocator.js';
 import { type Burst, burstHandle } from './burst.js';
 import { checkBytes, checkInteger, checkOptions, show } from './check.js';
 import { PktError } from './error.js';
-import { HeapObject } from './heap-object.js';
-import { views } from './heap.js';
-import { core } from './kernel.js';
+import { HeapObject } from './heap/heap-object.js';
+import { views } from './heap/heap.js';
+import { core } from './heap/kernel.js';
 import { Limit, List, Meta, Pool } from './layout.js';
-import { forgetMbufs, type Mbuf, mbufAt } from './mbuf.js';
-import { POOL_KIND, sweepEndedThreads } from './reclaim.js';
-import { allocateSized, writeBytes } from './segments.js';
-import { threadIndex } from './thread.js';
+import { forgetMbufs, type Mbuf, mbufAt } from './packet/mbuf.js';
+import { POOL_KIND, sweepEndedThreads } from './heap/reclaim.js';
+import { allocateSized, writeBytes } from './packet/segments.js';
+import { threadIndex } from './heap/thread.js';
 
 const { i32, u32 } = views;
 const { allocateBulk } = core;

@@ -1,9 +1,9 @@
 import { checkBoolean, checkInteger, checkOptions, invalid, show } from './check.js';
 import { PktError } from './error.js';
-import { HeapObject } from './heap-object.js';
-import { views } from './heap.js';
-import { withLock } from './lock.js';
-import { checkName, readText, writeText } from './text.js';
+import { HeapObject } from './heap/heap-object.js';
+import { views } from './heap/heap.js';
+import { withLock } from './heap/lock.js';
+import { checkName, readText, writeText } from './heap/text.js';
 
 const { i32, f64 } = views;
 const KIND = 'port';

@@ -1,5 +1,5 @@
 import type { Burst } from './burst.js';
-import type { Mbuf } from './mbuf.js';
+import type { Mbuf } from './packet/mbuf.js';
 import type { PortCounters, PortStats } from './port-counters.js';
 
 /**

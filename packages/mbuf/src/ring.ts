@@ -1,13 +1,13 @@
 import { type Burst, burstHandle } from './burst.js';
 import { checkChoice, checkDuration, checkInteger, checkOptions, show } from './check.js';
-import { HeapObject } from './heap-object.js';
-import { views } from './heap.js';
-import { core } from './kernel.js';
+import { HeapObject } from './heap/heap-object.js';
+import { views } from './heap/heap.js';
+import { core } from './heap/kernel.js';
 import { Limit, List, Queue, Thread } from './layout.js';
-import { type Mbuf, mbufAt } from './mbuf.js';
-import { liveHandle } from './segments.js';
-import { recordAt, threadIndex } from './thread.js';
-import { waitUntil, waitUntilSync, wake } from './wait.js';
+import { type Mbuf, mbufAt } from './packet/mbuf.js';
+import { liveHandle } from './packet/segments.js';
+import { recordAt, threadIndex } from './heap/thread.js';
+import { waitUntil, waitUntilSync, wake } from './heap/wait.js';
 
 const { i32 } = views;
 const { enqueue, dequeue } = core;

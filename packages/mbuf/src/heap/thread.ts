@@ -1,8 +1,8 @@
 // The table of threads. A thread's record picks its cache in each pool, and shows if it has ended.
 import { threadId } from 'node:worker_threads';
-import { PktError } from './error.js';
+import { PktError } from '../error.js';
 import { views } from './heap.js';
-import { Heap, Limit, List, Thread } from './layout.js';
+import { Heap, Limit, List, Thread } from '../layout.js';
 
 // An import would also load fs's streams and promises, which costs each thread milliseconds.
 const { existsSync, readlinkSync } = process.getBuiltinModule('node:fs');

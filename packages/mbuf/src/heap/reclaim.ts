@@ -1,13 +1,13 @@
 // Taking back what a thread left in the heap when it ended.
 import { threadId as self } from 'node:worker_threads';
 import { freeBlock, headerField, withBlocks } from './allocator.js';
-import { checkInteger } from './check.js';
+import { checkInteger } from '../check.js';
 import { now } from './clock.js';
-import { PktError } from './error.js';
+import { PktError } from '../error.js';
 import { HeapObject } from './heap-object.js';
 import { views } from './heap.js';
 import { core } from './kernel.js';
-import { Block, Limit, List, Thread } from './layout.js';
+import { Block, Limit, List, Thread } from '../layout.js';
 import {
   assignRecord,
   hasEnded,

@@ -1,5 +1,5 @@
 import { views } from './heap.js';
-import { Heap } from './layout.js';
+import { Heap } from '../layout.js';
 
 const start = views.i32[Heap.ClockStart >> 2];
 const { hrtime } = process;

@@ -1,5 +1,5 @@
-import { checkChoice, checkInteger, checkOptions } from './check.js';
-import { Type } from './layout.js';
+import { checkChoice, checkInteger, checkOptions } from '../check.js';
+import { Type } from '../layout.js';
 
 /**
  * What classification found in a packet. In a tunnel, `network` to `options` describe the inner one.

@@ -1,10 +1,10 @@
 // Work on a packet's segments, by handle.
-import { allocateBlock } from './allocator.js';
-import { invalid } from './check.js';
-import { PktError } from './error.js';
-import { views } from './heap.js';
-import { core } from './kernel.js';
-import { Meta, Pool, State } from './layout.js';
+import { allocateBlock } from '../heap/allocator.js';
+import { invalid } from '../check.js';
+import { PktError } from '../error.js';
+import { views } from '../heap/heap.js';
+import { core } from '../heap/kernel.js';
+import { Meta, Pool, State } from '../layout.js';
 
 const { i32, u8 } = views;
 

@@ -1,5 +1,5 @@
 import { memory, views } from './heap.js';
-import { type Kernel, wasm } from './kernel.generated.js';
+import { type Kernel, wasm } from '../kernel.generated.js';
 import { recordAt, threadIndex } from './thread.js';
 
 declare const WebAssembly: {

@@ -1,9 +1,9 @@
 // First fit over the blocks that tile the heap. Splitting, joining and freeing each take effect in
 // one store, so a thread may be terminated anywhere, and freeing needs no lock.
-import { PktError } from './error.js';
+import { PktError } from '../error.js';
 import { views } from './heap.js';
 import { core } from './kernel.js';
-import { Block, Heap } from './layout.js';
+import { Block, Heap } from '../layout.js';
 import { withLock } from './lock.js';
 
 const { i32, u8 } = views;

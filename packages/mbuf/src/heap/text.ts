@@ -1,7 +1,7 @@
 // Short UTF-8 text in the heap: a length byte, then the bytes.
-import { invalid } from './check.js';
+import { invalid } from '../check.js';
 import { views } from './heap.js';
-import { Limit } from './layout.js';
+import { Limit } from '../layout.js';
 
 const { buffer } = views;
 

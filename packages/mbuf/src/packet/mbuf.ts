@@ -1,10 +1,10 @@
-import { checkBytes, checkInteger, checkOptions, invalid, show } from './check.js';
-import { PktError } from './error.js';
+import { checkBytes, checkInteger, checkOptions, invalid, show } from '../check.js';
+import { PktError } from '../error.js';
 import { namesOfFlags } from './flags.js';
-import { foreignHeapHint, views } from './heap.js';
-import { core } from './kernel.js';
-import { Limit, Meta, State } from './layout.js';
-import type { Mempool } from './mempool.js';
+import { foreignHeapHint, views } from '../heap/heap.js';
+import { core } from '../heap/kernel.js';
+import { Limit, Meta, State } from '../layout.js';
+import type { Mempool } from '../mempool.js';
 import { PacketMetadata } from './metadata.js';
 import { describePacketType } from './packet-type.js';
 import {

@@ -1,6 +1,6 @@
 // A lock for work in JavaScript. It is one word: 0, or the holder's threadId + 1.
 import { threadId } from 'node:worker_threads';
-import { PktError } from './error.js';
+import { PktError } from '../error.js';
 import { views } from './heap.js';
 import { isThreadAlive } from './thread.js';
 

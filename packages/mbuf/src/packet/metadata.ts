@@ -1,7 +1,7 @@
-import { checkInteger, invalid } from './check.js';
+import { checkInteger, invalid } from '../check.js';
 import { bitOfFlag, type PacketFlag } from './flags.js';
-import { views } from './heap.js';
-import { Flag, Limit, Meta } from './layout.js';
+import { views } from '../heap/heap.js';
+import { Flag, Limit, Meta } from '../layout.js';
 import { decodePacketType, encodePacketType, type PacketType } from './packet-type.js';
 import { liveHandle } from './segments.js';
 

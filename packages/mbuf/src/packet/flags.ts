@@ -1,5 +1,5 @@
-import { checkChoice } from './check.js';
-import { Flag } from './layout.js';
+import { checkChoice } from '../check.js';
+import { Flag } from '../layout.js';
 
 /**
  * An offload flag.

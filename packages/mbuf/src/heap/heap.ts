@@ -1,9 +1,9 @@
 // The one block of shared memory in which packets and all shared objects live.
 import { getEnvironmentData, setEnvironmentData, threadId } from 'node:worker_threads';
-import { invalid } from './check.js';
-import { PktError } from './error.js';
-import { Block, Heap, Layout } from './layout.js';
-import { parseSize } from './size.js';
+import { invalid } from '../check.js';
+import { PktError } from '../error.js';
+import { Block, Heap, Layout } from '../layout.js';
+import { parseSize } from '../size.js';
 
 interface Memory {
   readonly buffer: SharedArrayBuffer;

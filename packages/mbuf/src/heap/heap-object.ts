@@ -1,8 +1,8 @@
 import { allocateBlock, freeBlock, headerField, SERIAL_BASE, withBlocks } from './allocator.js';
-import { show } from './check.js';
-import { PktError } from './error.js';
+import { show } from '../check.js';
+import { PktError } from '../error.js';
 import { foreignHeapHint, views } from './heap.js';
-import { Block } from './layout.js';
+import { Block } from '../layout.js';
 import { checkName, readText, writeText } from './text.js';
 
 const { i32 } = views;

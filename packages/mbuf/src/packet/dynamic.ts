@@ -1,13 +1,13 @@
 // Space in every packet's metadata that libraries and programs claim by name.
-import { checkChoice, checkInteger, checkOptions, invalid, show } from './check.js';
-import { PktError } from './error.js';
-import { HeapObject } from './heap-object.js';
-import { views } from './heap.js';
-import { Flag, Meta } from './layout.js';
-import { withLock } from './lock.js';
+import { checkChoice, checkInteger, checkOptions, invalid, show } from '../check.js';
+import { PktError } from '../error.js';
+import { HeapObject } from '../heap/heap-object.js';
+import { views } from '../heap/heap.js';
+import { Flag, Meta } from '../layout.js';
+import { withLock } from '../heap/lock.js';
 import type { Mbuf } from './mbuf.js';
 import { liveHandle } from './segments.js';
-import { checkName } from './text.js';
+import { checkName } from '../heap/text.js';
 
 const { u8, u16, i32, u32, f64 } = views;
 
