@@ -113,6 +113,9 @@ function sealDatagram(table: i32, packet: i32, network: i32, transport: i32): vo
   if (isTunnel(type)) sealTunnel(table, packet, type, transport, Sum.Unknown);
   // The datagram may be a tunnel's.
   else classify(packet);
+  const outer = isTunnel(get(packet, Meta.Type)) && !isTunnel(type);
+  const flag = outer ? Flag.OuterReassembled : Flag.Reassembled;
+  set(packet, Meta.Flags, get(packet, Meta.Flags) | flag);
 }
 
 /** Makes one packet, in the place of the fragment that came first. */

@@ -16,7 +16,7 @@ import {
   Udp,
   Vxlan,
 } from '@pkt/net/kernel/layout';
-import { Reason, Sum, Table } from '../src/layout';
+import { Bound, Reason, Sum, Table } from '../src/layout';
 import {
   isFragment,
   isGre,
@@ -74,6 +74,7 @@ export function screenPacket(
   if (type & Type.Malformed) return Reason.Malformed;
   if (type & Type.Truncated) return Reason.Truncated;
   if (!isSelected(table, kindOf(type))) return Reason.Unsupported;
+  if (payload > Bound.Headers) return Reason.Unsupported;
   if (payload > get(packet, Meta.DataLength)) return Reason.SplitHeaders;
   if (load<u64>(packet + get(table, Table.ApartOffset)) & load<u64>(table + Table.ApartMask)) {
     return Reason.KeptApart;

@@ -7,6 +7,8 @@ export const enum Bound {
   /** Linux refuses a UDP frame that stands for more. */
   Datagrams = 64,
   Fragments = 1024,
+  /** What GSO can repeat, less the UDP header that a first fragment has too. */
+  Headers = 1016,
   /** The bytes of headers, spread over several segments, from which a flow can still be told. */
   SplitHeaders = 2048,
 }

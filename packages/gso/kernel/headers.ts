@@ -5,7 +5,7 @@ import { load16be, store16be, store32be } from '@pkt/net/kernel/bytes';
 import { fold, shifted, sumBytes, sumIpv4Header, sumRange, withLength } from '@pkt/net/kernel/sum';
 import { Ipv4, Ipv6, Ipv6Fragment, Tcp, TcpFlag, Udp } from '@pkt/net/kernel/layout';
 import { Checksums, Context } from '../src/layout';
-import { Cut, cut, end, ip, ipv6, outerIp, outerL4, place, start } from './plan';
+import { Cut, cut, end, ip, ipv6, keptDontFragment, outerIp, outerL4, place, start } from './plan';
 import {
   checksumAt,
   headerSize,
@@ -74,7 +74,7 @@ function writeFragment(headers: i32, offset: i32, last: bool): void {
     store16be(headers + l4 - Ipv6Fragment.Size + Ipv6Fragment.Offset, field);
   } else {
     const more = field & Ipv6Fragment.More ? <i32>Ipv4.MoreFragments : 0;
-    store16be(headers + ip + Ipv4.Fragment, (field >> 3) | more);
+    store16be(headers + ip + Ipv4.Fragment, (field >> 3) | more | keptDontFragment);
   }
 }
 

@@ -2,7 +2,7 @@
 import { Flag, Limit, Meta, Pool, Type } from '@pkt/mbuf/kernel/layout';
 import { read16, read8 } from '@pkt/net/kernel/bytes';
 import { isCorrupt } from '@pkt/net/kernel/checksum';
-import { refreshClassification } from '@pkt/net/kernel/classify';
+import { classify, refreshClassification } from '@pkt/net/kernel/classify';
 import {
   extensionSize,
   findExtension,
@@ -12,6 +12,7 @@ import {
   ipEnd,
   outerEndOf,
 } from '@pkt/net/kernel/ip';
+import { parseOuter } from '@pkt/net/kernel/parse';
 import {
   Extension,
   Gre,
@@ -33,6 +34,8 @@ export const enum Cut {
   Fragments,
 }
 
+const REASSEMBLED = Flag.Reassembled | Flag.OuterReassembled;
+
 // The plan for the packet in hand. Offsets are into that packet.
 export let cut: Cut = Cut.Tcp;
 export let ipv6: bool = false;
@@ -52,6 +55,8 @@ export let growth = 0;
 export let nextHeader = 0;
 /** A fragment's offset and "more" bit, in IPv6's form: the offset in bytes, plus 1 for more. */
 export let place = 0;
+/** Ipv4.DontFragment if the fragments are to have it. */
+export let keptDontFragment = 0;
 /** Bytes for each segment but the last. */
 export let unit = 0;
 export let count = 0;
@@ -149,8 +154,8 @@ function roomAfter(context: i32, headers: i32, own: i32): i32 {
   return measure == Measure.Mss || own == 0 ? size : own;
 }
 
-function planLarge(context: i32, packet: i32, rest: bool): Result {
-  refreshClassification(packet);
+/** Cuts the layer that the packet's classification ends with. */
+function planLayer(context: i32, packet: i32, rest: bool): Result {
   const type = load<i32>(packet, Meta.Type);
   const tunnel = (type & Type.TunnelMask) != 0;
   ipv6 = (type & Type.NetworkMask) == Type.Ipv6;
@@ -170,6 +175,8 @@ function planLarge(context: i32, packet: i32, rest: bool): Result {
     cut == Cut.Datagrams && own != 0 && load<i32>(packet, Meta.Flags) & Flag.SegmentUdp;
   const room = roomAfter(context, start, own);
   if (!rest && outerEnd - start <= (joined ? min(own, room) : room)) return Result.Fits;
+  const linkUnknown = ip == 0 && !(type & (Type.NetworkMask | Type.Malformed));
+  if (linkUnknown && load<i32>(context, Context.Measure) != Measure.Frame) return Result.Unparsed;
   if (type & Type.Malformed) return Result.Malformed;
   if (type & Type.Truncated) return Result.Truncated;
   if (!supported) return Result.Unsupported;
@@ -187,13 +194,28 @@ function planLarge(context: i32, packet: i32, rest: bool): Result {
   if (joined) unit = own <= unit ? own : 0;
   if (cut == Cut.Fragments) {
     unit &= -Ipv4.OffsetUnit;
-    const forbidden = !ipv6 && read16(packet, ip + Ipv4.Fragment) & Ipv4.DontFragment;
-    if (forbidden && !load<i32>(context, Context.IgnoreDontFragment)) return Result.DontFragment;
+    const forbidden = ipv6 ? 0 : read16(packet, ip + Ipv4.Fragment) & Ipv4.DontFragment;
+    // Its sender fragmented it, DF and all, so it goes back to that.
+    keptDontFragment = load<i32>(packet, Meta.Flags) & REASSEMBLED ? forbidden : 0;
+    const allowed = keptDontFragment | load<i32>(context, Context.IgnoreDontFragment);
+    if (forbidden && !allowed) return Result.DontFragment;
   }
   if (unit < max(lead, 1)) return Result.SizeTooSmall;
   if (!rest && load<i32>(context, Context.Verify) && isCorrupt(packet)) return Result.BadChecksum;
   count = max((end - start + unit - 1) / unit, 1);
   return Result.Segmented;
+}
+
+function planLarge(context: i32, packet: i32, rest: bool): Result {
+  refreshClassification(packet);
+  const tunnel = (load<i32>(packet, Meta.Type) & Type.TunnelMask) != 0;
+  if (!tunnel || !(load<i32>(packet, Meta.Flags) & Flag.OuterReassembled)) {
+    return planLayer(context, packet, rest);
+  }
+  parseOuter(packet);
+  const result = planLayer(context, packet, rest);
+  if (result != Result.Segmented) classify(packet);
+  return result;
 }
 
 /** Segmented says that the plan is set, and anything else why it isn't. @inline */

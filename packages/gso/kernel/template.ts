@@ -23,7 +23,13 @@ import { Cut, cut, growth, ip, ipv6, lead, nextHeader, outerIp, outerL4, start }
 
 /** A PadN option as long as the jumbo option that it replaces, as a plain load reads it. */
 const JUMBO_PADDING = 0x0401;
-export const SEGMENT_FLAGS = Flag.SegmentTcp | Flag.SegmentUdp | Flag.FixedId | Flag.OuterFixedId;
+export const SEGMENT_FLAGS =
+  Flag.SegmentTcp |
+  Flag.SegmentUdp |
+  Flag.FixedId |
+  Flag.OuterFixedId |
+  Flag.Reassembled |
+  Flag.OuterReassembled;
 
 // Offsets are into the template, and so into each segment.
 /** The bytes that every segment starts with. */

@@ -18,9 +18,9 @@ export const enum Context {
   /** 64-bit counters: segments made, then packets by Result. */
   Segments = 168,
   Results = 176,
-  Headers = 256,
+  Headers = 320,
   MostHeaderBytes = 1024,
-  Bytes = 1280,
+  Bytes = 1344,
 }
 
 /** What Context.Size bounds. */
@@ -55,4 +55,5 @@ export const enum Result {
   SizeTooSmall,
   PoolEmpty,
   OutputFull,
+  Unparsed,
 }

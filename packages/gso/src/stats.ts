@@ -45,12 +45,14 @@ export type GsoRefusal =
  * @public
  */
 export interface GsoStats {
-  /** Packets dealt with: those that fit, were cut or were refused. */
+  /** Packets dealt with: those that fit, were cut, were refused or are `unparsed`. */
   readonly packets: number;
   /** Packets that were cut. */
   readonly segmented: number;
   /** Segments made of them. */
   readonly segments: number;
+  /** Long frames of a link that isn't understood, of which nobody can say whether they fit. */
+  readonly unparsed: number;
   /** Packets left too large, by reason. No packet is ever dropped. */
   readonly refused: Readonly<Record<GsoRefusal, number>>;
 }
@@ -67,6 +69,7 @@ export const RESULTS: readonly GsoResult[] = [
   'size-too-small',
   'pool-empty',
   'output-full',
+  'unsupported',
 ];
 
 export function statsOf(context: number): GsoStats {
@@ -76,6 +79,7 @@ export function statsOf(context: number): GsoStats {
     packets: counts.reduce((sum, count) => sum + count),
     segmented: counts[Result.Segmented],
     segments: read(Context.Segments),
+    unparsed: counts[Result.Unparsed],
     refused: {
       unsupported: counts[Result.Unsupported],
       malformed: counts[Result.Malformed],

@@ -141,10 +141,15 @@ export const enum Type {
   Fragment = 0x400,
   /** IPv4 options or IPv6 extension headers. */
   Options = 0x800,
-  TunnelMask = 0x3000,
+  TunnelMask = 0x40_3000,
   Vxlan = 0x1000,
   Geneve = 0x2000,
   Gre = 0x3000,
+  /** The inner IP header follows the outer one directly. */
+  IpInIp = 0x40_0000,
+  GtpU = 0x40_1000,
+  /** In GRE. */
+  Erspan = 0x40_3000,
   OuterNetworkMask = 0xc000,
   OuterIpv4 = 0x4000,
   OuterIpv6 = 0x8000,
@@ -155,6 +160,12 @@ export const enum Type {
   Malformed = 0x8_0000,
   Truncated = 0x10_0000,
   Classified = 0x20_0000,
+  /** A PPPoE session header, whose length covers the outermost IP packet. */
+  Pppoe = 0x80_0000,
+  /** A header before the IP packet describes this one frame, so it is neither merged nor cut. */
+  Framed = 0x100_0000,
+  /** A port or a first digit suggested the innermost headers, and the rest doesn't bear it out. */
+  Guessed = 0x200_0000,
   /** It was classified, but its bytes may have changed since. It stands in for Classified. */
   Outdated = 0x2000_0000,
   /** The user set the type or a length, which changes to the bytes leave standing. */
@@ -178,6 +189,9 @@ export const enum Flag {
   Inbound = 0x800,
   Outbound = 0x1000,
   DirectionMask = 0x1800,
+  /** It was made of fragments: of its innermost IP packet, or of its tunnel's. These have no name. */
+  Reassembled = 0x2000,
+  OuterReassembled = 0x4000,
   FirstDynamicBit = 16,
   DynamicBits = 14,
 }

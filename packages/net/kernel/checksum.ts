@@ -1,8 +1,9 @@
 // Verifies and finishes all the checksums of a classified packet, from the inside out.
 import { Flag, Meta, Type } from '@pkt/mbuf/kernel/layout';
-import { Found, Gre, Icmp, Ipv4, Protocol, Tcp, Udp } from '../src/layout';
+import { Found, Gre, Icmp, Ipv4, Protocol, Sctp, Tcp, Udp } from '../src/layout';
 import { read16, readRaw, writeRaw } from './bytes';
-import { innerIpOf, ipEnd, outerEndOf } from './ip';
+import { crcOfSctp } from './crc';
+import { innerIpOf, ipEnd, isWhole, outerEndOf } from './ip';
 import {
   fold,
   RIGHT_SUM,
@@ -24,6 +25,12 @@ const enum Mode {
 let innerStart = 0;
 let innerEnd = 0;
 let innerSum = 0;
+/** Whether a UDP checksum of 0 counts as wrong, even where it may stand for "none". */
+let zeroIsWrong = false;
+
+export function setZeroIsWrong(wrong: bool): void {
+  zeroIsWrong = wrong;
+}
 
 /** @inline */
 function sumAroundInner(packet: i32, start: i32, end: i32): i32 {
@@ -49,11 +56,26 @@ function visitIpv4(packet: i32, ip: i32, l3Length: i32, mode: Mode): i32 {
   return field == 0 ? Found.Partial : Found.Bad;
 }
 
-/** Where a transport header has its checksum, or 0 if it has none. @inline */
-function checksumOffset(packet: i32, l4: i32, protocol: i32): i32 {
+function visitSctp(packet: i32, l4: i32, end: i32, mode: Mode): i32 {
+  if (l4 + Sctp.Size > end) return 0;
+  const field = readRaw<i32>(packet, l4 + Sctp.Checksum);
+  const crc = crcOfSctp(packet, l4, end);
+  if (field == crc) return Found.Covered;
+  if (mode == Mode.Repair) writeRaw<i32>(packet, l4 + Sctp.Checksum, crc);
+  return Found.Covered | (field == 0 ? Found.Partial : Found.Bad);
+}
+
+/** Whether a protocol's checksum leaves out the IP addresses. @inline */
+function hasNoPseudoHeader(protocol: i32): bool {
+  return protocol == Protocol.Icmp || protocol == Protocol.Igmp || protocol == Protocol.Gre;
+}
+
+/** Where a transport header has its Internet checksum, or 0 if it has none. @inline */
+export function checksumOffset(packet: i32, l4: i32, protocol: i32): i32 {
   if (protocol == Protocol.Tcp) return Tcp.Checksum;
   if (protocol == Protocol.Udp) return Udp.Checksum;
   if (protocol == Protocol.Icmp || protocol == Protocol.Icmpv6) return Icmp.Checksum;
+  if (protocol == Protocol.Igmp) return Icmp.Checksum;
   const gre = protocol == Protocol.Gre && (read16(packet, l4 + Gre.Flags) & Gre.HasChecksum) != 0;
   return gre ? Gre.Checksum : 0;
 }
@@ -70,17 +92,18 @@ function visitTransport(
   mode: Mode,
 ): i32 {
   const offset = checksumOffset(packet, l4, protocol);
-  if (offset == 0 || l4 + offset + 2 > end) return 0;
+  if (offset == 0) return protocol == Protocol.Sctp ? visitSctp(packet, l4, end, mode) : 0;
+  if (l4 + offset + 2 > end) return 0;
   const field: i32 = readRaw<u16>(packet, l4 + offset);
   const udp = protocol == Protocol.Udp;
   if (udp) {
-    if (field == 0 && optional) return 0;
+    if (field == 0 && optional && !zeroIsWrong) return 0;
     const length = read16(packet, l4 + Udp.Length);
     if (length >= Udp.Size) end = min(end, l4 + length);
   }
   let pseudo = 0;
   let unfinished = false;
-  if (protocol != Protocol.Icmp && protocol != Protocol.Gre) {
+  if (!hasNoPseudoHeader(protocol)) {
     // For a NIC, Linux and BSD leave the pseudo-header's sum, and Windows that without the length.
     const unsized = sumPseudoHeader(packet, ip, l4 - ip, ipv6, protocol);
     pseudo = withLength(unsized, end - l4);
@@ -115,11 +138,22 @@ function visitOuter(packet: i32, type: i32, whole: bool, inner: i32, mode: Mode)
   return found | visitTransport(packet, ip, ip + l3Length, end, ipv6, protocol, true, mode);
 }
 
+/** In a cut packet, the tunnel's checksum can't be computed, but can follow the inner header's. */
+function followInnerIpv4(packet: i32, type: i32, ip: i32, l3Length: i32): void {
+  const l4 = <i32>load<u16>(packet + Meta.OuterL2Length) + load<u16>(packet + Meta.OuterL3Length);
+  const protocol = (type & Type.TunnelMask) == Type.Gre ? Protocol.Gre : Protocol.Udp;
+  const offset = checksumOffset(packet, l4, protocol);
+  const field: i32 = readRaw<u16>(packet, l4 + offset);
+  const before = sumIpv4Header(packet, ip, l3Length);
+  if (offset == 0 || before == RIGHT_SUM || (field == 0 && protocol == Protocol.Udp)) return;
+  writeRaw<u16>(packet, l4 + offset, fold(field + shifted(before, ip - l4)));
+}
+
 function visit(packet: i32, mode: Mode): i32 {
   const type = load<i32>(packet + Meta.Type);
-  const whole = !(type & (Type.Malformed | Type.Truncated));
+  const whole = isWhole(packet, type);
   const l3Length: i32 = load<u16>(packet + Meta.L3Length);
-  if (l3Length == 0 || (mode == Mode.Repair && !whole)) return 0;
+  if (l3Length == 0 || (mode == Mode.Repair && type & Type.Malformed)) return 0;
   const network = type & Type.NetworkMask;
   const ip = innerIpOf(packet);
   let found = 0;
@@ -133,7 +167,11 @@ function visit(packet: i32, mode: Mode): i32 {
       found = Found.Covered | Found.Partial;
     }
   }
-  if (network == Type.Ipv4) found |= visitIpv4(packet, ip, l3Length, mode);
+  if (network == Type.Ipv4) {
+    const cutTunnel = !whole && (type & Type.TunnelMask) != 0;
+    if (cutTunnel && mode == Mode.Repair) followInnerIpv4(packet, type, ip, l3Length);
+    found |= visitIpv4(packet, ip, l3Length, mode);
+  }
   return type & Type.TunnelMask ? found | visitOuter(packet, type, whole, found, mode) : found;
 }
 
@@ -170,7 +208,7 @@ export function setChecksumFlag(packet: i32, flag: i32): void {
 export function finishChecksums(packet: i32): i32 {
   const found = visit(packet, Mode.Repair);
   const type = load<i32>(packet + Meta.Type);
-  if (!(type & (Type.Malformed | Type.Truncated))) {
+  if (isWhole(packet, type)) {
     const known = (found & Found.Covered) != 0 && !(type & Type.Fragment);
     setChecksumFlag(packet, known ? Flag.ChecksumGood : 0);
   }

@@ -1,17 +1,15 @@
 import { handleAt, itemAt, lengthOf } from '@pkt/mbuf/kernel/list';
 import { Flag, Meta, State } from '@pkt/mbuf/kernel/layout';
-import { Ethernet, Found, Gre } from '../src/layout';
-import { isWritable, swap16 } from './bytes';
-import { finishChecksums, verifyChecksums } from './checksum';
+import { swap16 } from './bytes';
+import { verifyChecksums } from './checksum';
 import { classify, refreshClassification } from './classify';
 import { flowHash } from './flow';
-import { innerIpOf } from './ip';
 import { sumBytes, sumRange } from './sum';
 
 export { isWritable } from './bytes';
-export { finishChecksums } from './checksum';
 export { classify } from './classify';
 export { writeFlowKey } from './flow';
+export { fixInPlace, fixUnshared, whyLeft } from './fix';
 export { locateHeader, readField, spanOfHeader, writeField } from './headers';
 
 /** Returns a handle in the burst that wasn't live, at which it stopped, or 0. */
@@ -53,15 +51,4 @@ export function checksumOfBytes(address: i32, length: i32): i32 {
 export function verify(packet: i32): i32 {
   refreshClassification(packet);
   return verifyChecksums(packet);
-}
-
-/** Returns bits of Found, or -1 if it left a change that involves shared bytes or maybe an FCS. */
-export function fixInPlace(packet: i32): i32 {
-  refreshClassification(packet);
-  const l4 = innerIpOf(packet) + load<u16>(packet + Meta.L3Length);
-  // GRE that isn't a known tunnel has a checksum, but no L4Length.
-  const end = l4 + max<i32>(load<u16>(packet + Meta.L4Length), Gre.Size + Gre.FieldSize);
-  const simple =
-    isWritable(packet, end) && load<i32>(packet + Meta.TrailerLength) < Ethernet.FcsSize;
-  return simple || !(verifyChecksums(packet) & Found.Wrong) ? finishChecksums(packet) : -1;
 }

@@ -1,5 +1,5 @@
 // Lengths, options and extension headers of IP. `ip` is the header's offset into the packet.
-import { Meta } from '@pkt/mbuf/kernel/layout';
+import { Meta, Type } from '@pkt/mbuf/kernel/layout';
 import { Extension, Ipv4, Ipv6, Jumbo, Option, Protocol } from '../src/layout';
 import { read16, read32, read8 } from './bytes';
 
@@ -37,6 +37,20 @@ export function ipEnd(packet: i32, ip: i32, ipv6: bool, limit: i32): i32 {
   const length = read16(packet, ip + (ipv6 ? <i32>Ipv6.PayloadLength : <i32>Ipv4.TotalLength));
   if (length == 0) return ipv6 ? unsizedIpv6End(packet, ip, limit) : limit;
   return ip + length + (ipv6 ? <i32>Ipv6.Size : 0);
+}
+
+function endsBeforeCut(packet: i32, type: i32): bool {
+  const tunnel = (type & Type.TunnelMask) != 0;
+  const ip: i32 = load<u16>(packet + (tunnel ? Meta.OuterL2Length : Meta.L2Length));
+  const ipv6 = tunnel ? (type & Type.OuterIpv6) != 0 : (type & Type.NetworkMask) == Type.Ipv6;
+  if (!tunnel && (type & Type.NetworkMask) == Type.Arp) return true;
+  return ipEnd(packet, ip, ipv6, i32.MAX_VALUE) <= load<i32>(packet + Meta.Length);
+}
+
+/** Whether all of a sound IP packet is there. A capture may have cut only its trailer. @inline */
+export function isWhole(packet: i32, type: i32): bool {
+  if (!(type & (Type.Malformed | Type.Truncated))) return true;
+  return !(type & Type.Malformed) && endsBeforeCut(packet, type);
 }
 
 /** @inline */

@@ -257,7 +257,8 @@ function parseTunnel(outerIp: i32): void {
   store<u16>(packet + Meta.OuterL3Length, outerLength);
 }
 
-export function parse(handle: i32): void {
+/** Parses as far as the outermost transport header. Returns the offset of the network header. */
+export function parseOuter(handle: i32): i32 {
   const length = load<i32>(handle + Meta.Length);
   const uncaptured = min(max(load<i32>(handle + Meta.Uncaptured), 0), i32.MAX_VALUE - length);
   packet = handle;
@@ -268,6 +269,11 @@ export function parse(handle: i32): void {
   record(ip);
   store<i32>(handle + Meta.OuterL2Length, 0);
   store<i32>(handle + Meta.TrailerLength, l3Length == 0 ? 0 : max(length - limit, 0));
+  return ip;
+}
+
+export function parse(handle: i32): void {
+  const ip = parseOuter(handle);
   if (l3Length == 0 || type & (Type.Fragment | Type.Malformed)) return;
   const protocol = type & Type.ProtocolMask;
   if (protocol == Protocol.Gre || (protocol == Protocol.Udp && l4Length != 0)) parseTunnel(ip);

@@ -1,21 +1,18 @@
-import type { Burst, Mbuf } from '@pkt/mbuf';
+import type { Mbuf } from '@pkt/mbuf';
 import {
   checkBytes,
   checkInteger,
   Flag,
   invalid,
-  linearize,
   liveHandle,
   Meta,
-  Type,
   views,
 } from '@pkt/mbuf/internal';
 import { kernel } from './kernel.js';
-import { Ethernet, Found, Link } from './layout.js';
-import { countPackets } from './packets.js';
+import { Found } from './layout.js';
 
-const { i32, u8, u16, data } = views;
-const { checksumOfBytes, checksumOfRange, finishChecksums, fixInPlace, verify } = kernel;
+const { i32, u8 } = views;
+const { checksumOfBytes, checksumOfRange, verify } = kernel;
 
 /**
  * What a packet's checksums say, all layers taken together.
@@ -82,8 +79,8 @@ export function updateChecksum<T extends number | Uint8Array>(
 }
 
 /**
- * Checks a packet's inner and outer IPv4, TCP, UDP, ICMP and GRE checksums. It reads the bytes even
- * if the packet is flagged good or bad, and changes neither them nor the flags.
+ * Checks a packet's inner and outer IPv4, TCP, UDP, ICMP, IGMP, SCTP and GRE checksums. It reads the
+ * bytes even if the packet is flagged good or bad, and changes neither them nor the flags.
  * @public
  */
 export function verifyChecksums(packet: Mbuf): ChecksumVerdict {
@@ -93,35 +90,4 @@ export function verifyChecksums(packet: Mbuf): ChecksumVerdict {
   if (found & Found.Bad && !stale) return 'bad';
   if (found & Found.Wrong) return 'partial';
   return found & Found.Covered ? 'good' : 'unverifiable';
-}
-
-/** Fixes a packet that is shared or may end in an FCS, which stays right if it was. */
-function fixWithCare(packet: number): boolean {
-  if (i32[(packet + Meta.Type) >> 2] & (Type.Malformed | Type.Truncated)) return false;
-  linearize(packet);
-  const start = i32[(packet + Meta.Data) >> 2];
-  const fcs = start + i32[(packet + Meta.Length) >> 2] - Ethernet.FcsSize;
-  const crc = (): number => process.getBuiltinModule('node:zlib').crc32(u8.subarray(start, fcs));
-  const hasFcs =
-    u16[(packet + Meta.LinkType) >> 1] === Link.Ethernet &&
-    i32[(packet + Meta.TrailerLength) >> 2] >= Ethernet.FcsSize &&
-    data.getUint32(fcs, true) === crc();
-  finishChecksums(packet);
-  if (hasFcs) data.setUint32(fcs, crc(), true);
-  return true;
-}
-
-function fix(packet: number): boolean {
-  const found = fixInPlace(packet);
-  return found < 0 ? fixWithCare(packet) : (found & Found.Wrong) !== 0;
-}
-
-/**
- * Makes inner and outer IPv4, TCP, UDP, ICMP and GRE checksums right, and returns how many packets
- * that changed. It leaves cut and malformed packets, a fragment's transport checksum, and a UDP
- * checksum of 0 in IPv4 or a tunnel. A right FCS stays right, and clones don't see the change.
- * @public
- */
-export function fixChecksums(packets: Burst | Mbuf): number {
-  return countPackets(packets, fix);
 }

@@ -78,11 +78,15 @@ export const enum Arp {
 export const enum Protocol {
   HopByHop = 0,
   Icmp = 1,
+  Igmp = 2,
+  Ipv4 = 4,
   Tcp = 6,
   Udp = 17,
+  Ipv6 = 41,
   Routing = 43,
   Fragment = 44,
   Gre = 47,
+  Encrypted = 50,
   Authentication = 51,
   Icmpv6 = 58,
   None = 59,
@@ -236,6 +240,8 @@ export const enum Icmp {
 }
 
 export const enum Sctp {
+  /** A CRC-32C, with its low byte first. */
+  Checksum = 8,
   Size = 12,
 }
 
@@ -291,6 +297,19 @@ export const enum Found {
   Partial = 2,
   Bad = 4,
   Wrong = 6,
+}
+
+/** Why a repair left a checksum unchecked: the positions of the names in fixer.ts, from 1. */
+export const enum Left {
+  Nothing,
+  Unparsed,
+  Malformed,
+  Truncated,
+  Guessed,
+  Fragment,
+  Protocol,
+  NestedTunnel,
+  NoChecksum,
 }
 
 /** The headers that the kernel can find. */

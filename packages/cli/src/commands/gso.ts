@@ -3,7 +3,7 @@ import { convert } from '../convert.js';
 import { OBSERVE_FLAGS, STAGE_FLAGS } from '../pipeline/flags.js';
 
 const DEFAULT_MTU = 1500;
-const { mtu, 'fix-checksums': fixChecksums } = STAGE_FLAGS;
+const { mtu, 'ignore-df': ignoreDf, 'fix-checksums': fixChecksums } = STAGE_FLAGS;
 
 export default defineCommand({
   operands: ['IN', 'OUT'],
@@ -12,6 +12,7 @@ export default defineCommand({
     'so that a capture can be replayed. "-" is standard input or output.',
   flags: {
     mtu: { ...mtu, help: `${mtu.help} (default ${DEFAULT_MTU})` },
+    'ignore-df': ignoreDf,
     'fix-checksums': fixChecksums,
     ...OBSERVE_FLAGS,
   },

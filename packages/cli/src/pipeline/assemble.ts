@@ -21,7 +21,11 @@ export interface Surroundings {
 }
 
 /** Refuses flags that contradict each other, before anything is opened. */
-export function checkStageFlags({ gro, timeout, workers, worker }: StageValues): void {
+export function checkStageFlags(values: StageValues): void {
+  const { gro, timeout, workers, worker, mtu } = values;
+  if (values['ignore-df'] === true && mtu === undefined) {
+    throw new UsageError('--ignore-df needs --mtu');
+  }
   if (timeout !== undefined && gro !== true) throw new UsageError('--timeout needs --gro');
   if (worker !== undefined && workers === 0) {
     throw new UsageError('--worker needs --workers to be 1 or more');
@@ -53,7 +57,7 @@ export async function assemble(values: StageValues, surroundings: Surroundings):
   if (fix) stages.push(checksumStage());
   if (mtu !== undefined) {
     const { cutStage } = await import('./cut.js');
-    stages.push(cutStage({ mtu }));
+    stages.push(cutStage({ mtu, ignoreDontFragment: values['ignore-df'] }));
   }
   return stages;
 }

@@ -17,7 +17,8 @@ export const STAGE_FLAGS = {
     value: ['FILE', text],
   },
   mtu: { help: 'Cut packets so that no IP packet is longer than N bytes', value: ['N', mtu] },
-  'fix-checksums': { help: 'Make every checksum right, in untouched packets too' },
+  'ignore-df': { help: "Fragment UDP for --mtu even if it is marked Don't Fragment" },
+  'fix-checksums': { help: "Make checksums right, and count those that can't be" },
 } as const;
 
 export const OBSERVE_FLAGS = {

@@ -1,8 +1,8 @@
 // The stages that look at each packet by itself, and hold none.
 import type { Burst } from '@pkt/mbuf';
-import { classify, fixChecksums } from '@pkt/net';
+import { ChecksumFixer, classify } from '@pkt/net';
 import { countOf } from '../terminal.js';
-import type { Stage } from './stage.js';
+import { describeReasons, type Stage } from './stage.js';
 
 /** Works on the input only when all of it can move on, so that no packet is seen twice. */
 export function inPlace(work: (burst: Burst) => void): Stage['step'] {
@@ -18,12 +18,18 @@ export function classifyStage(name: 'classify' | 'reclassify'): Stage {
 }
 
 export function checksumStage(): Stage {
-  const stats = { fixed: 0 };
+  const fixer = new ChecksumFixer({ fillZero: true });
   return {
     name: 'checksums',
     length: 0,
-    stats,
-    step: inPlace((burst) => (stats.fixed += fixChecksums(burst))),
-    describe: () => `fixed ${countOf(stats.fixed, 'packet')}`,
+    get stats() {
+      const { fixed, left } = fixer.stats;
+      return { fixed, left };
+    },
+    step: inPlace((burst) => fixer.fix(burst)),
+    describe() {
+      const { fixed, left } = fixer.stats;
+      return `fixed ${countOf(fixed, 'packet')}` + describeReasons('left unchecked', left);
+    },
   };
 }
