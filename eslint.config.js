@@ -30,7 +30,7 @@ const libraries = {
     '@pkt/metrics',
   ],
   udp: ['@pkt/sys'],
-  iface: ['@pkt/sys', '@pkt/net'],
+  iface: ['@pkt/sys', '@pkt/net', '@pkt/tap'],
   memif: ['@pkt/sys'],
 };
 

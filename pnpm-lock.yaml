@@ -171,6 +171,9 @@ importers:
       '@pkt/sys':
         specifier: workspace:^
         version: link:../sys
+      '@pkt/tap':
+        specifier: workspace:^
+        version: link:../tap
     devDependencies:
       '@pkt/mbuf':
         specifier: workspace:^

@@ -9,6 +9,7 @@ export { core, loadKernel } from './heap/kernel.js';
 export { Flag, Layout, Limit, List, Meta, Pool, State, Type } from './layout.js';
 export { withLock } from './heap/lock.js';
 export { mbufAt } from './packet/mbuf.js';
+export { receiveFrom, receiveFromSync, transmitTo, transmitToSync } from './port-loops.js';
 export { reclaimThreadExcept, sweepEndedThreads } from './heap/reclaim.js';
 export {
   forEachPiece,
@@ -18,6 +19,7 @@ export {
   notLiveError,
   poolHandle,
 } from './packet/segments.js';
+export { Stamper } from './packet/stamper.js';
 export { checkName, readText, writeText } from './heap/text.js';
 export { isThreadAlive, threadIndex } from './heap/thread.js';
 export { waitUntil, waitUntilSync, wake } from './heap/wait.js';

@@ -14,7 +14,9 @@ export {
 } from './file.js';
 export { IoVector, type IoVectorOptions } from './io-vector.js';
 export { Mapping, type MappingOptions } from './mapping.js';
+export { MessageVector } from './message-vector.js';
 export { inNamespaceOf, interfaceIoctl } from './network.js';
+export { NetworkSocket } from './network-socket.js';
 export { mapFileAt } from './overlay.js';
 export { poll, type PollOptions, type PollRequest, pollSync } from './poll.js';
 export { UnixSocket, type UnixSocketOptions } from './socket.js';

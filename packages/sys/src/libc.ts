@@ -19,6 +19,7 @@ interface Calls {
   epoll_wait(set: number, events: Pointer, count: number, milliseconds: number): number;
   fcntl(fd: number, command: number, type: 'void *', argument: Pointer): number;
   flock(fd: number, operation: number): number;
+  getsockname(fd: number, address: Pointer, length: Pointer): number;
   getsockopt(fd: number, level: number, name: number, value: Pointer, length: Pointer): number;
   ioctl(fd: number, request: number, type: 'void *', argument: Pointer): number;
   listen(fd: number, backlog: number): number;
@@ -29,7 +30,9 @@ interface Calls {
   prctl(option: number, type: 'unsigned long', value: number): number;
   readv(fd: number, pieces: Pointer, count: number): number;
   recv(fd: number, bytes: Pointer, length: number, flags: number): number;
+  recvmmsg(fd: number, messages: Pointer, count: number, flags: number, timeout: null): number;
   send(fd: number, bytes: Pointer, length: number, flags: number): number;
+  sendmmsg(fd: number, messages: Pointer, count: number, flags: number): number;
   setns(fd: number, kind: number): number;
   setrlimit(resource: number, limits: Pointer): number;
   setsockopt(fd: number, level: number, name: number, value: Pointer, length: number): number;
@@ -50,6 +53,7 @@ const PROTOTYPES: Record<keyof Calls, string> = {
   epoll_wait: 'int epoll_wait(int, void *, int, int)',
   fcntl: 'int fcntl(int, int, ...)',
   flock: 'int flock(int, int)',
+  getsockname: 'int getsockname(int, void *, void *)',
   getsockopt: 'int getsockopt(int, int, int, void *, void *)',
   ioctl: 'int ioctl(int, unsigned long, ...)',
   listen: 'int listen(int, int)',
@@ -60,7 +64,9 @@ const PROTOTYPES: Record<keyof Calls, string> = {
   prctl: 'int prctl(int, ...)',
   readv: 'long readv(int, void *, int)',
   recv: 'long recv(int, void *, size_t, int)',
+  recvmmsg: 'int recvmmsg(int, void *, unsigned int, int, void *)',
   send: 'long send(int, void *, size_t, int)',
+  sendmmsg: 'int sendmmsg(int, void *, unsigned int, int)',
   setns: 'int setns(int, int)',
   setrlimit: 'int setrlimit(int, void *)',
   setsockopt: 'int setsockopt(int, int, int, void *, unsigned int)',
@@ -69,7 +75,7 @@ const PROTOTYPES: Record<keyof Calls, string> = {
 };
 
 const NAMES = Object.keys(PROTOTYPES) as (keyof Calls)[];
-const LINUX_ONLY = /^(accept4|dup3|epoll_.*|posix_fallocate|prctl|setns)$/;
+const LINUX_ONLY = /^(accept4|dup3|epoll_.*|posix_fallocate|prctl|(recv|send)mmsg|setns)$/;
 
 export const isLinux: boolean = process.platform === 'linux';
 export const LINUX_CLOEXEC = 0x8_0000;

@@ -40,7 +40,9 @@ function replacePages(at: bigint, length: number, flags: number, fd: number, act
 
 /** How much of a file to map, which is all of it unless `length` is given. */
 export function lengthToMap(file: Descriptor, length: number | undefined): number {
-  const { size } = fstatSync(fdOf(file));
+  const status = fstatSync(fdOf(file));
+  // A socket has no size, and itself refuses any length but its ring's.
+  const size = status.isSocket() && length !== undefined ? length : status.size;
   const name = `the length to map of ${show(file.name)}`;
   return checkInteger(name, length ?? size, 1, Math.min(size, MOST_BYTES));
 }

@@ -1,10 +1,9 @@
 // The data path of a port: bursts to and from a device, and the counting. No call waits.
 import { type Burst, type Mbuf, type Mempool, PktError, PortCounters } from '@pkt/mbuf';
-import { core, List, liveHandle, mbufAt, Meta, show, views } from '@pkt/mbuf/internal';
+import { core, List, liveHandle, mbufAt, Meta, show, Stamper, views } from '@pkt/mbuf/internal';
 import type { Device } from './device.js';
 import { Frames } from './frames.js';
 import { meta, meta16 } from './headers.js';
-import { Stamper } from './timestamp.js';
 import { SEGMENT_FLAGS, type VirtioCodec } from './virtio.js';
 
 const { i32, u8, u16 } = views;
@@ -79,6 +78,7 @@ export class Queue {
         this.#drop('rxErrors', 'rxBadHeader');
         continue;
       }
+      this.#stamper.read();
       this.#stamper.stamp(packet);
       i32[((list + List.Items) >> 2) + i32[(list + List.Length) >> 2]] = packet;
       i32[(list + List.Length) >> 2]++;
