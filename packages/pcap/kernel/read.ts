@@ -1,7 +1,7 @@
 // Turns the records between Job.Position and Job.End into packets. Each length is checked before use.
 import { addTo, extend, scatter } from '@pkt/mbuf/kernel/chain';
 import { copyBytes } from '@pkt/mbuf/kernel/copy';
-import { push, roomOf } from '@pkt/mbuf/kernel/list';
+import { push } from '@pkt/mbuf/kernel/list';
 import { allocate, free } from '@pkt/mbuf/kernel/pool';
 import { Flag, Meta, Pool } from '@pkt/mbuf/kernel/layout';
 import { Block, BlockType, Bound, Code, Enhanced, Job, Link } from '../src/layout';
@@ -57,14 +57,14 @@ function stamp(packet: i32, time: i64): void {
   store<i32>(packet + Meta.Flags, Flag.Timestamped);
 }
 
-export function readPcap(job: i32, pool: i32, burst: i32): i32 {
+export function readPcap(job: i32, pool: i32, burst: i32, room: i32): i32 {
   const big = load<bool>(job + Reading.BigEndian);
   const link = load<i32>(job + Reading.Links);
   const usual = max<u32>(load<u32>(link + Link.SnapLength), Bound.SnapLength);
   const tick = <u64>load<u32>(job + Job.Tick);
   const end = load<i32>(job + Job.End);
   let at = load<i32>(job + Job.Position);
-  for (let room = roomOf(burst); room > 0; room--) {
+  for (; room > 0; room--) {
     if (end - at < Rec.Size) return Stop.Buffer;
     const length = word(at + Rec.Captured, big);
     const original = word(at + Rec.Original, big);
@@ -141,12 +141,11 @@ function readPacket(
   return result;
 }
 
-/** With a burst of 0, it stops before the first packet. */
-export function readPcapng(job: i32, pool: i32, burst: i32): i32 {
+/** With no room, it stops before the first packet. */
+export function readPcapng(job: i32, pool: i32, burst: i32, room: i32): i32 {
   const big = load<bool>(job + Reading.BigEndian);
   const end = load<i32>(job + Job.End);
   let at = load<i32>(job + Job.Position);
-  let room = burst == 0 ? 0 : roomOf(burst);
   while (end - at >= Block.Smallest) {
     const type = word(at + Block.Type, big);
     // A section has a byte order of its own, on which even its length depends.

@@ -56,13 +56,13 @@ export class Parser {
    * (Stop.Pool) run out. With a burst of 0 it parses only what comes before a packet. Damage throws,
    * and does so again in each later call.
    */
-  parse(pool: number, burst: number): Stop {
+  parse(pool: number, burst: number, most: number): Stop {
     if (this.format === undefined && !this.#parseFirstHeader()) return Stop.Buffer;
     if (this.format === 'pcap' && burst === 0) return Stop.Done;
     for (;;) {
       const job = this.#job;
-      const stop: Stop =
-        this.format === 'pcap' ? readPcap(job, pool, burst) : readPcapng(job, pool, burst);
+      const room = most - i32[(job + Job.Packets) >> 2];
+      const stop: Stop = (this.format === 'pcap' ? readPcap : readPcapng)(job, pool, burst, room);
       if (stop <= Stop.Pool) return stop;
       if (stop === Stop.Comments) this.#parseComments(burst);
       else if (stop !== Stop.Header) throw this.#damage(stop, u32[(job + Job.Detail) >> 2]);

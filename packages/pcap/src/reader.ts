@@ -1,24 +1,34 @@
-import { type Burst, type InputPort, type Mempool, PktError } from '@pkt/mbuf';
-import { PortCounters, type PortStats } from '@pkt/mbuf';
-import { burstHandle, checkOptions, Limit, poolHandle, show } from '@pkt/mbuf/internal';
+import { type Burst, type Mempool, PktError, type PollableInput } from '@pkt/mbuf';
+import { PortCounters, type PortStats, type PortWaitOptions } from '@pkt/mbuf';
+import {
+  burstHandle,
+  checkInteger,
+  checkOptions,
+  Limit,
+  poolHandle,
+  show,
+} from '@pkt/mbuf/internal';
 import { sweepEndedThreads, views } from '@pkt/mbuf/internal';
 import type { CaptureFormat, CaptureInterface } from './headers.js';
 import { moveCount, takeCount } from './job.js';
 import { Job, Stop } from './layout.js';
 import { Parser } from './parser.js';
+import { sharedPool } from './pool.js';
 import { type CaptureSource, type OpenSource, openSource } from './source.js';
-import { checkSignal } from './system.js';
+import { checkSignal, Waiter } from './wait.js';
 import { Window } from './window.js';
 
 const { i32 } = views;
+/** Nanoseconds for which a pipe must be quiet before merging gives up on more. */
+const PIPE_PATIENCE = 1e9;
 
 /**
  * How to read a capture.
  * @public
  */
 export interface OpenCaptureOptions {
-  /** Where its packets come from. */
-  pool: Mempool;
+  /** Where its packets come from. By default, a pool of 24,576 segments that readers share. */
+  pool?: Mempool;
   /** Makes opening and `receive` reject with the signal's reason, also while they wait. */
   signal?: AbortSignal;
 }
@@ -27,7 +37,9 @@ export interface OpenCaptureOptions {
  * A capture that is being read. A packet's `port` is its place in `interfaces`.
  * @public
  */
-export interface CaptureReader extends InputPort, AsyncDisposable {
+export interface CaptureReader extends PollableInput, AsyncDisposable {
+  /** Where its packets come from. */
+  readonly pool: Mempool;
   /** What its content says that it is. */
   readonly format: CaptureFormat;
   /** Whether it is gzipped. */
@@ -56,15 +68,20 @@ class Reader implements CaptureReader {
   readonly size: number | undefined;
   readonly #window: Window;
   readonly #parser: Parser;
-  readonly #pool: Mempool;
+  readonly pool: Mempool;
+  readonly patience: number;
+  readonly #waiter = new Waiter();
   readonly #signal: AbortSignal | undefined;
   readonly #onAbort = (): void => void this.close();
   #closed = false;
   #waiting = false;
+  #ended = false;
+  /** Whether all that has arrived is parsed. */
+  #starved = false;
   /** What went wrong after some packets were added, for the next call. */
   #failure: Error | undefined;
 
-  constructor(opened: OpenSource, { pool, signal }: OpenCaptureOptions) {
+  constructor(opened: OpenSource, pool: Mempool, signal: AbortSignal | undefined) {
     const extra = ['skippedBlocks', 'clampedTimestamps'];
     this.counters = new PortCounters({ name: opened.name, driver: 'pcap', extra });
     try {
@@ -75,7 +92,8 @@ class Reader implements CaptureReader {
     }
     this.#parser = new Parser(this.#window);
     this.size = opened.size;
-    this.#pool = pool;
+    this.pool = pool;
+    this.patience = opened.size === undefined ? PIPE_PATIENCE : Infinity;
     this.#signal = signal;
     signal?.addEventListener('abort', this.#onAbort);
     identities.set(this, opened.identity);
@@ -97,6 +115,10 @@ class Reader implements CaptureReader {
     return this.#window.fetched;
   }
 
+  get ended(): boolean {
+    return this.#ended || this.#closed;
+  }
+
   get stats(): PortStats {
     return this.counters.stats;
   }
@@ -106,7 +128,7 @@ class Reader implements CaptureReader {
     this.#signal?.throwIfAborted();
     await this.#window.detectGzip();
     this.#signal?.throwIfAborted();
-    while (this.#parser.parse(0, 0) === Stop.Buffer && this.interfaces.length === 0) {
+    while (this.#parser.parse(0, 0, 0) === Stop.Buffer && this.interfaces.length === 0) {
       if (!this.#goesOn(await this.#window.more())) break;
     }
     this.#count();
@@ -115,16 +137,36 @@ class Reader implements CaptureReader {
   async receive(burst: Burst): Promise<number> {
     this.#checkReady(burst);
     for (;;) {
-      void this.#window.readAhead();
-      const added = this.#parse(burst);
-      if (added > 0) return added;
+      const added = this.tryReceive(burst);
+      if (added > 0 || this.ended) return added;
       this.#waiting = true;
-      try {
-        if (!this.#goesOn(await this.#window.more())) return 0;
-      } finally {
-        this.#waiting = false;
-      }
+      await this.#window.readAhead();
+      this.#waiting = false;
     }
+  }
+
+  tryReceive(burst: Burst, count: number = Limit.BurstCapacity): number {
+    this.#signal?.throwIfAborted();
+    burstHandle(burst);
+    const most = Math.min(checkInteger('count', count, 0, Number.MAX_SAFE_INTEGER), burst.room);
+    if (most === 0 || this.ended) return 0;
+    if (this.#failure !== undefined) throw this.#failure;
+    const window = this.#window;
+    this.#starved = false;
+    do {
+      void window.readAhead();
+      const added = this.#parse(burst, most);
+      if (added > 0) return added;
+    } while (window.take());
+    if (window.exhausted) this.#parser.checkEnd();
+    this.#ended = window.exhausted;
+    this.#starved = true;
+    return 0;
+  }
+
+  waitReadable(options: PortWaitOptions = {}): Promise<void> {
+    const idle = this.#starved && !this.ended;
+    return this.#waiter.wait(idle ? this.#window.readAhead() : undefined, options);
   }
 
   close(): Promise<void> {
@@ -158,12 +200,12 @@ class Reader implements CaptureReader {
   }
 
   /** How many packets it added: 0 if it needs more bytes. */
-  #parse(burst: Burst): number {
-    const [pool, list] = [this.#pool.handle, burst.handle];
+  #parse(burst: Burst, most: number): number {
+    const [pool, list] = [this.pool.handle, burst.handle];
     let stop = Stop.Done;
     try {
-      stop = this.#parser.parse(pool, list);
-      if (stop === Stop.Pool && sweepEndedThreads()) stop = this.#parser.parse(pool, list);
+      stop = this.#parser.parse(pool, list, most);
+      if (stop === Stop.Pool && sweepEndedThreads()) stop = this.#parser.parse(pool, list, most);
     } catch (error) {
       this.#failure = error as Error;
     }
@@ -185,7 +227,7 @@ class Reader implements CaptureReader {
   }
 
   #poolError(): PktError {
-    const { name, count, dataRoom } = this.#pool;
+    const { name, count, dataRoom } = this.pool;
     const length = i32[(this.#window.job + Job.Detail) >> 2];
     const problem = `the mempool ${show(name)} has no room for a packet of ${length} bytes`;
     return length > Math.min(count, Limit.Segments) * dataRoom
@@ -202,15 +244,16 @@ class Reader implements CaptureReader {
  */
 export async function openCapture(
   source: CaptureSource,
-  options: OpenCaptureOptions,
+  options: OpenCaptureOptions = {},
 ): Promise<CaptureReader> {
   checkOptions('openCapture', options, ['pool', 'signal']);
-  poolHandle(options.pool);
+  const { pool = sharedPool() } = options;
+  poolHandle(pool);
   checkSignal(options.signal);
   const opened = await openSource(source);
   let reader: Reader | undefined;
   try {
-    reader = new Reader(opened, options);
+    reader = new Reader(opened, pool, options.signal);
     await reader.start();
     return reader;
   } catch (error) {

@@ -1,7 +1,7 @@
 // Where a capture's bytes come from.
 import type { Readable } from 'node:stream';
 import { isMainThread } from 'node:worker_threads';
-import { checkBytes, invalid } from '@pkt/mbuf/internal';
+import { checkBytes, copyIn, invalid, views } from '@pkt/mbuf/internal';
 import { call, closeDescriptor, failure, fs, identityOf, ignore } from './system.js';
 import { isPipe, pipeOf, type Place, placeOf, STAT } from './system.js';
 
@@ -51,7 +51,8 @@ function chunkSource(
         rest = checkBytes("each chunk of a capture's stream", chunk);
       }
       const count = Math.min(rest.length, into.length);
-      into.set(rest.subarray(0, count));
+      if (into.buffer === views.u8.buffer) copyIn(into.byteOffset, rest.subarray(0, count));
+      else into.set(rest.subarray(0, count));
       rest = rest.subarray(count);
       return count;
     },

@@ -1,6 +1,6 @@
 // Output on its way to a sink. The kernel fills one buffer, from Job.Position to Job.End, while
 // libuv writes the other.
-import { allocateBlock, core, freeBlock, views } from '@pkt/mbuf/internal';
+import { allocateBlock, copyIn, core, freeBlock, views } from '@pkt/mbuf/internal';
 import { Job, Writing } from './layout.js';
 import type { Sink } from './sink.js';
 
@@ -43,8 +43,20 @@ export class Spool {
 
   append(bytes: Uint8Array): void {
     this.reserve(bytes.length);
-    u8.set(bytes, i32[(this.job + Job.Position) >> 2]);
+    copyIn(i32[(this.job + Job.Position) >> 2], bytes);
     i32[(this.job + Job.Position) >> 2] += bytes.length;
+  }
+
+  /** The write in progress, which never rejects. */
+  get writing(): Promise<void> | undefined {
+    return this.#writing;
+  }
+
+  /** Starts a write of what has gathered. False if it must wait for the one in progress. */
+  tryFlush(): boolean {
+    if (this.#writing !== undefined) return false;
+    this.#start();
+    return true;
   }
 
   /** Waits for the write in progress, and starts one of what has gathered since. */

@@ -59,14 +59,6 @@ export function placeOf(given: unknown, standard: number): Place | undefined {
   return { target, name, label: name };
 }
 
-export function checkSignal(signal: AbortSignal | undefined): void {
-  if (signal === undefined) return;
-  if (typeof signal?.throwIfAborted !== 'function') {
-    throw invalid('signal', 'an AbortSignal', signal);
-  }
-  signal.throwIfAborted();
-}
-
 /**
  * For every stat of what may be a pipe or a socket. After a plain one, Node's module loader stops
  * resolving links, and a later import misses its dependencies under pnpm.

@@ -24,7 +24,9 @@ export class Window {
   readonly #carry: number;
   #target: number;
   #other: number;
-  #pending: Promise<number> | undefined;
+  #pending: Promise<void> | undefined;
+  /** What the read ahead came to: a count of bytes, or an error. */
+  #outcome: number | { error: unknown } | undefined;
   /** For a record that is too long to be carried. */
   #spill = { address: 0, end: 0 };
   #fetched = 0;
@@ -84,29 +86,37 @@ export class Window {
     this.#arrived = 0;
   }
 
-  /** Starts the read that `more` will wait for. */
-  readAhead(): Promise<number> {
-    if (this.#pending === undefined) {
-      this.#pending = this.#source.read(u8.subarray(this.#target, this.#target + this.#chunk));
-      this.#pending.catch(ignore);
-    }
-    return this.#pending;
+  /** Whether the source has given its last byte. */
+  get exhausted(): boolean {
+    return this.#outcome === 0;
+  }
+
+  /** Starts the next read, unless it is under way. The promise settles with it, and never rejects. */
+  readAhead(): Promise<void> {
+    return (this.#pending ??= this.#source
+      .read(u8.subarray(this.#target, this.#target + this.#chunk))
+      .then(
+        (count) => void (this.#outcome = count),
+        (error: unknown) => void (this.#outcome = { error }),
+      ));
+  }
+
+  /** Adds the bytes that the read ahead has brought. False if there are none, yet or any more. */
+  take(): boolean {
+    const outcome = this.#outcome;
+    if (outcome === undefined || outcome === 0 || this.#closing !== undefined) return false;
+    if (typeof outcome !== 'number') throw this.#readError(outcome.error);
+    this.#join(outcome);
+    this.#pending = this.#outcome = undefined;
+    this.#arrived += outcome;
+    [this.#target, this.#other] = [this.#other, this.#target];
+    return true;
   }
 
   /** Waits for more bytes. False at the end, and once it is closed. */
   async more(): Promise<boolean> {
-    let count = 0;
-    try {
-      if (this.#closing === undefined) count = await this.readAhead();
-    } catch (error) {
-      if (this.#closing === undefined) throw this.#readError(error);
-    }
-    if (count === 0 || this.#closing !== undefined) return false;
-    this.#join(count);
-    this.#pending = undefined;
-    this.#arrived += count;
-    [this.#target, this.#other] = [this.#other, this.#target];
-    return true;
+    if (this.#closing === undefined) await this.readAhead();
+    return this.take();
   }
 
   close(): Promise<void> {
@@ -115,7 +125,7 @@ export class Window {
 
   async #release(): Promise<void> {
     await this.#source.close().catch(ignore);
-    await this.#pending?.catch(ignore);
+    await this.#pending;
     if (this.#spill.address !== 0) freeBlock(this.#spill.address);
     freeBlock(this.job);
   }

@@ -1,5 +1,6 @@
 import type { Writable } from 'node:stream';
-import { type Burst, type OutputPort, PktError, PortCounters, type PortStats } from '@pkt/mbuf';
+import { type Burst, PktError, type PollableOutput, PortCounters } from '@pkt/mbuf';
+import type { PortStats, PortWaitOptions } from '@pkt/mbuf';
 import {
   burstHandle,
   checkBoolean,
@@ -15,7 +16,8 @@ import { Job } from './layout.js';
 import { identities } from './reader.js';
 import { gzipSink, openSink, type Sink, streamSink } from './sink.js';
 import { Spool } from './spool.js';
-import { checkSignal, failure, ignore, type Place, placeOf } from './system.js';
+import { failure, ignore, type Place, placeOf } from './system.js';
+import { checkSignal, Waiter } from './wait.js';
 
 /**
  * What a capture is written to: a path, `-` for standard output, a file descriptor or a stream. The
@@ -51,7 +53,7 @@ export interface CreateCaptureOptions {
  * A capture that is being written. A file appears, or replaces the one before it, only in `close`.
  * @public
  */
-export interface CaptureWriter extends OutputPort, AsyncDisposable {
+export interface CaptureWriter extends PollableOutput, AsyncDisposable {
   /** The format that it writes. */
   readonly format: CaptureFormat;
   /**
@@ -75,6 +77,7 @@ class Writer implements CaptureWriter {
   readonly #sink: Sink;
   readonly #spool: Spool;
   readonly #encoder: Encoder;
+  readonly #waiter = new Waiter();
   readonly #signal: AbortSignal | undefined;
   readonly #onAbort = (): void => this.#fail(this.#signal?.reason as Error);
   /** A transmit that is waiting for room. */
@@ -82,6 +85,8 @@ class Writer implements CaptureWriter {
   #failure: Error | undefined;
   #closing: Promise<void> | undefined;
   #discarding: Promise<void> | undefined;
+  /** Whether the last call left packets in its burst for want of room. */
+  #full = false;
   #committed = false;
   #reported = false;
 
@@ -108,19 +113,26 @@ class Writer implements CaptureWriter {
   }
 
   async transmit(burst: Burst): Promise<number> {
+    const sent = this.tryTransmit(burst);
+    if (!this.#full) return sent;
+    try {
+      return sent + (await (this.#waiting = this.#transmitRest(burst)));
+    } finally {
+      this.#waiting = undefined;
+    }
+  }
+
+  tryTransmit(burst: Burst): number {
     this.#checkOpen();
     if (this.#closing !== undefined) throw this.#closedError();
     if (this.#waiting !== undefined) {
       throw new PktError('EBUSY', `await each transmit to ${this.#label} in turn`);
     }
-    const needed = this.#encode(burstHandle(burst), 0);
-    const sent = this.#count();
-    if (needed === 0) return sent;
-    try {
-      return sent + (await (this.#waiting = this.#transmitRest(burst, needed)));
-    } finally {
-      this.#waiting = undefined;
-    }
+    return this.#encode(burstHandle(burst));
+  }
+
+  waitWritable(options: PortWaitOptions = {}): Promise<void> {
+    return this.#waiter.wait(this.#full ? this.#spool.writing : undefined, options);
   }
 
   close(): Promise<void> {
@@ -137,21 +149,25 @@ class Writer implements CaptureWriter {
     return this.#reported ? this.abort() : this.close();
   }
 
-  async #transmitRest(burst: Burst, needed: number): Promise<number> {
+  async #transmitRest(burst: Burst): Promise<number> {
     let sent = 0;
-    while (needed > 0) {
-      await this.#spool.flush();
+    while (this.#full) {
+      await this.#spool.writing;
       this.#checkOpen();
-      needed = this.#encode(burst.handle, needed);
-      sent += this.#count();
+      sent += this.#encode(burst.handle);
     }
     return sent;
   }
 
-  #encode(burst: number, room: number): number {
+  /** Takes what fits without a wait, and returns how many packets it wrote. */
+  #encode(burst: number): number {
     try {
-      this.#spool.reserve(room);
-      return this.#encoder.encode(burst);
+      let needed = this.#encoder.encode(burst);
+      for (; needed > 0 && this.#spool.tryFlush(); needed = this.#encoder.encode(burst)) {
+        this.#spool.reserve(needed);
+      }
+      this.#full = needed > 0;
+      return this.#count();
     } catch (error) {
       this.#count();
       this.#fail(error as Error);

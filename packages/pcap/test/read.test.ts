@@ -223,7 +223,7 @@ test('an empty pool is reported, and reading goes on where it was', async () => 
 test('misuse is refused', async () => {
   const stream = new PassThrough();
   stream.write(join(le.fileHeader(), le.record(small)));
-  for (const options of [{}, { pool, poll: 1 }, { pool, signal: true }]) {
+  for (const options of [{ pool: 1 }, { pool, poll: 1 }, { pool, signal: true }]) {
     await expect(openCapture(stream, options)).rejects.toMatchObject({ code: 'EINVAL' });
   }
   using burst = new Burst(1);
