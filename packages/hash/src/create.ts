@@ -1,0 +1,91 @@
+import { PktError } from '@pkt/mbuf';
+import {
+  alignToCacheLine,
+  checkBoolean,
+  checkDuration,
+  checkInteger,
+  checkOptions,
+  HeapObject,
+  invalid,
+  show,
+  views,
+} from '@pkt/mbuf/internal';
+import { FLOW_KEY_SIZE } from '@pkt/net';
+import { Format, Group, Max, Record, Table, Timer } from './layout.js';
+
+const { u8, i32, f64 } = views;
+const KIND = 'hash table';
+
+/**
+ * How to make a {@link HashTable}.
+ * @beta
+ */
+export interface HashTableOptions {
+  /** How many keys it holds, whichever they are: 1 to 16,777,216. */
+  capacity: number;
+  /** Bytes in every key, up to 256. Default 40, for the flow keys of packets. */
+  keyLength?: number;
+  /** Bytes in every value, up to 1024. Default 0. */
+  valueLength?: number;
+  /** Whether both directions of a flow have one entry. It needs flow keys. Default false. */
+  bothWays?: boolean;
+  /** Nanoseconds without use after which `expire` removes an entry. Default: entries stay. */
+  timeout?: number;
+  /** The name by which other threads find it: up to 63 bytes. Made up if left out. */
+  name?: string;
+}
+
+function padded(bytes: number): number {
+  return (bytes + 7) & ~7;
+}
+
+export function createTable(options: HashTableOptions): HeapObject {
+  const known = ['capacity', 'keyLength', 'valueLength', 'bothWays', 'timeout', 'name'] as const;
+  checkOptions('HashTable', options, known);
+  const { capacity, keyLength = FLOW_KEY_SIZE, valueLength = 0, bothWays = false } = options;
+  checkInteger('capacity', capacity, 1, Max.Capacity);
+  checkInteger('keyLength', keyLength, 1, Max.KeyBytes);
+  checkInteger('valueLength', valueLength, 0, Max.ValueBytes);
+  if (checkBoolean('bothWays', bothWays) && keyLength !== FLOW_KEY_SIZE) {
+    throw invalid('keyLength', `${FLOW_KEY_SIZE} or left out, with bothWays`, keyLength);
+  }
+  const timed = options.timeout !== undefined;
+  const timeout = checkDuration('timeout', options.timeout === undefined ? 0 : options.timeout);
+
+  const keySize = Math.max(Record.ShortKey, padded(keyLength));
+  const timerOffset = Record.Key + keySize + padded(valueLength);
+  const recordSize = timerOffset + (timed ? Timer.Size : 0);
+  const groups = Math.ceil(capacity / Group.Load);
+  const leaves = timed ? 2 ** (32 - Math.clz32((capacity - 1) >> Timer.LeafShift)) : 0;
+  const slots = alignToCacheLine(Table.Tags + groups * Group.Size);
+  const records = slots + groups * Group.Size * 4;
+  const deadlines = records + capacity * recordSize;
+  const end = deadlines + leaves * 2 * 8;
+
+  return HeapObject.create(KIND, options.name, end, (table) => {
+    const set = (field: Table, value: number): void => void (i32[(table + field) >> 2] = value);
+    set(Table.Version, Format.Version);
+    set(Table.Capacity, capacity);
+    set(Table.KeyLength, keyLength);
+    set(Table.KeySize, keySize);
+    set(Table.ValueLength, valueLength);
+    set(Table.Groups, groups);
+    set(Table.Slots, table + slots);
+    set(Table.Records, table + records);
+    set(Table.RecordSize, recordSize);
+    set(Table.TimerOffset, timed ? timerOffset : 0);
+    set(Table.Deadlines, table + deadlines);
+    set(Table.Leaves, leaves);
+    set(Table.BothWays, Number(bothWays));
+    f64[(table + Table.Timeout) >> 3] = timeout;
+    f64.fill(Infinity, (table + deadlines) >> 3, (table + end) >> 3);
+    u8.set(crypto.getRandomValues(new Uint8Array(keySize)), table + Table.Seed);
+  });
+}
+
+export function lookUpTable(name: string): HeapObject {
+  const object = HeapObject.lookup(KIND, name);
+  if (i32[(object.address + Table.Version) >> 2] === Format.Version) return object;
+  const cause = 'was made by another version of @pkt/hash; install one version only';
+  throw new PktError('EPROTO', `the ${KIND} ${show(name)} ${cause}`);
+}
