@@ -2,12 +2,17 @@
 // src/window.ts then makes.
 import { handleAt, itemAt, lengthOf, removeFirst, roomOf, setLength } from '@pkt/mbuf/kernel/list';
 import { List, Meta, State } from '@pkt/mbuf/kernel/layout';
-import { Field, Slot } from '../src/layout';
+import { Field, Probation, Slot } from '../src/layout';
 
 /** @inline */
 function count(window: i32, counter: Field, amount: i32, change: i32): void {
   store<f64>(window + counter, load<f64>(window + counter) + amount);
   store<i32>(window + Field.Length, load<i32>(window + Field.Length) + change);
+}
+
+/** @inline */
+function highestNumber(window: i32): i32 {
+  return -1 >>> load<i32>(window + Field.Shift);
 }
 
 /** Notes when each of a run of numbers was first missed. */
@@ -25,21 +30,30 @@ function noteTimes(window: i32, first: i32, end: i32, now: f64): void {
  */
 export function insert(window: i32, burst: i32, first: i32, field: i32, now: f64): i32 {
   const length = lengthOf(burst);
-  const usual = load<i32>(window + Field.Started) != 0 && load<i32>(window + Field.Strays) == 0;
+  const unsettled =
+    load<i32>(window + Field.Strays) |
+    load<i32>(window + Field.Doubt) |
+    load<i32>(window + Field.Leading);
+  const usual = load<i32>(window + Field.Started) != 0 && unsettled == 0;
   const next = load<i32>(window + Field.Next);
   const mask = load<i32>(window + Field.Mask);
   const size = load<i32>(window + Field.Window);
-  const reach = usual ? size + min(size, load<i32>(window + Field.Floor) - next) : 0;
+  const highest = highestNumber(window);
+  const base = next & highest;
+  let reach = usual ? size + min(size, load<i32>(window + Field.Floor) - next) : 0;
+  // Narrow numbers wrap before these sums do.
+  if (highest != -1) reach = min(reach, highest + 1 - base);
+  const leap = load<i32>(window + Field.ResyncAfter) != 0 ? <i32>Probation.Leap : reach;
   const end = load<i32>(window + Field.End);
   let span = end - next;
   let index = first;
   for (; index < length; index++) {
     const packet = load<i32>(burst + (index << 2), List.Items);
     const sequence = load<i32>(packet + field);
-    const offset = sequence - next;
+    const offset = sequence - base;
     const slot = window + ((sequence & mask) << 2);
     if (<u32>offset >= <u32>reach || load<i32>(slot, Field.Slots) != Slot.Empty) break;
-    if (load<i32>(packet, Meta.State) != State.Live) break;
+    if (load<i32>(packet, Meta.State) != State.Live || offset - span > leap) break;
     store<i32>(slot, packet, Field.Slots);
     span = max(span, offset + 1);
   }
@@ -93,13 +107,14 @@ export function drain(window: i32, burst: i32, most: i32): i32 {
 /** Numbers a burst's packets. Returns a handle that isn't live, having numbered none, or 0. */
 export function stamp(window: i32, burst: i32, field: i32): i32 {
   const first = load<i32>(window + Field.Stamp);
+  const highest = highestNumber(window);
   const length = lengthOf(burst);
   for (let index = 0; index < length; index++) {
     const packet = handleAt(burst, index);
     if (load<i32>(packet, Meta.State) != State.Live) return packet;
   }
   for (let index = 0; index < length; index++) {
-    store<i32>(handleAt(burst, index) + field, first + index);
+    store<i32>(handleAt(burst, index) + field, (first + index) & highest);
   }
   store<i32>(window + Field.Stamp, first + length);
   return 0;

@@ -48,7 +48,7 @@ export interface ReorderBufferOptions extends ReorderOptions {
 export function bufferSettingsOf(options: ReorderBufferOptions): Settings {
   checkOptions('ReorderBuffer', options, ['name', 'duplicates', ...SHARED_OPTIONS]);
   checkOnGap(options);
-  return settingsOf(options, 32);
+  return settingsOf(options);
 }
 
 function create(options: ReorderBufferOptions): HeapObject {
@@ -79,11 +79,15 @@ export class ReorderBuffer {
   /** @internal */
   constructor(options: ReorderBufferOptions, existing: HeapObject);
   constructor(options: ReorderBufferOptions = {}, existing?: HeapObject) {
-    this.#object = existing ?? create(options);
-    this.#window = new Window(i32.buffer, this.#object.address, checkOnGap(options));
+    const object = (this.#object = existing ?? create(options));
+    const onGap = checkOnGap(options);
+    // If the callback closes the buffer, the drain must not go on in memory that is another's.
+    const report: typeof onGap =
+      onGap && ((first, count) => (onGap(first, count), void object.address));
+    this.#window = new Window(i32.buffer, object.address, report);
   }
 
-  /** The unsigned 32-bit sequence number of a packet. It is registered on first use. */
+  /** The sequence number of a packet: unsigned, and as wide as the buffer's `bits`. It is registered on first use. */
   static get sequenceField(): DynamicField {
     return (sequenceField ??= new DynamicField({ name: 'reorder.sequence' }));
   }
@@ -232,7 +236,7 @@ export class ReorderBuffer {
 
   /** @internal */
   setMinimum(sequence: number): void {
-    checkSequence('the minimum', sequence, 32);
+    checkSequence('the minimum', sequence, 32 - this.#open().get(Field.Shift));
     if (this.length > 0) {
       const what = `the reorder buffer ${show(this.name)} holds ${this.length} packets`;
       throw new PktError('ENOTEMPTY', `${what}; flush or reset it first`);

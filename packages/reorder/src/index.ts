@@ -3,5 +3,4 @@
  * @packageDocumentation
  */
 export { ReorderBuffer, type ReorderBufferOptions } from './buffer.js';
-export { ReorderQueue, type ReorderQueueOptions } from './queue.js';
-export type { InsertResult, ReorderOptions, ReorderStats } from './types.js';
+export * from './queue.js';

@@ -24,6 +24,8 @@ export const enum Field {
   Stamp = 44,
   /** The offset of the dynamic field that links packets with one number, or 0 to refuse them. */
   Link = 48,
+  /** While the highest number is on probation, how far End is past what came without it. Else 0. */
+  Doubt = 52,
   /** A 64-bit float, as are the counters. */
   Timeout = 56,
   Stored = 64,
@@ -36,8 +38,20 @@ export const enum Field {
   Missing = 120,
   Resyncs = 128,
   Discarded = 136,
+  MaxMisorder = 144,
+  LookBack = 148,
+  /** How many numbers from Next on lie before all that came, and so may never have been sent. */
+  Leading = 152,
   /** With a timeout, the slots are followed by the time at which each was first missed. */
   Slots = 192,
+}
+
+/** With ResyncAfter, a number that leaps ahead alone proves nothing about those that it passed. */
+export const enum Probation {
+  /** Skipping more numbers than this is a leap. */
+  Leap = 4,
+  /** MaxMisorder, for the numbers that a leap passed. */
+  Misorder = 16,
 }
 
 /** What a slot holds. Anything from Item up is an item, such as a packet's handle. */

@@ -17,6 +17,8 @@ export type InsertResult = 'stored' | 'late' | 'duplicate' | 'too-early' | 'drai
  * @public
  */
 export interface ReorderOptions {
+  /** The width of sequence numbers, after which they wrap. RTP's is 16. Default 32. */
+  bits?: 16 | 32;
   /**
    * A gap is given up once a number this far past it comes. Up to 2^22, or 8192 with 16-bit
    * numbers. Default 1024.
@@ -24,13 +26,21 @@ export interface ReorderOptions {
   window?: number;
   /** The first number expected. Default: the first that is inserted. */
   start?: number;
+  /**
+   * For a stream whose first packets may be swapped: how many numbers before the first to come are
+   * waited for, as a gap that isn't reported. Less than `window`. Default 0.
+   */
+  lookBack?: number;
   /** Nanoseconds to wait for a number, from when a later one came. Default: no limit. */
   timeout?: number;
   /**
-   * Starts afresh at a jump, forwards or back, once this many different numbers in a row are two windows or
-   * more away and within a window of each other. From 1 to 65535. Default: never.
+   * Puts jumps on probation, as RFC 3550 does: it starts afresh once this many numbers in a row
+   * agree on one, forwards or back, and a lone number far ahead gives up no gap that is still being
+   * filled. From 1 to 65535. Default: never.
    */
   resyncAfter?: number;
+  /** With `resyncAfter`, a number further behind than this may be a restart. Default 100. */
+  maxMisorder?: number;
   /** Called while draining, for each run of numbers that is given up. */
   onGap?: (first: number, count: number) => void;
 }

@@ -6,7 +6,7 @@
 // There are slots for two windows, so moving the window moves no item and can lose none.
 import { now as clock } from '@pkt/mbuf';
 import { invalid } from '@pkt/mbuf/internal';
-import { Field, Slot } from './layout.js';
+import { Field, Probation, Slot } from './layout.js';
 import { checkSequence, type Settings } from './settings.js';
 import type { InsertResult, ReorderOptions, ReorderStats } from './types.js';
 
@@ -28,6 +28,8 @@ export class Window {
     this.#set(Field.Mask, settings.slots - 1);
     this.#set(Field.Shift, 32 - settings.bits);
     this.#set(Field.ResyncAfter, settings.resyncAfter);
+    this.#set(Field.MaxMisorder, settings.maxMisorder);
+    this.#set(Field.LookBack, settings.lookBack);
     this.#floats[Field.Timeout >> 3] = settings.timeout;
     if (settings.start !== undefined) this.startAt(settings.start);
   }
@@ -102,25 +104,25 @@ export class Window {
     this.#set(Field.End, sequence);
     this.#set(Field.Stamp, sequence);
     this.#set(Field.Strays, 0);
+    this.#set(Field.Doubt, 0);
+    this.#set(Field.Leading, 0);
     this.#set(Field.Started, 1);
   }
 
   /** Puts an item or a mark in a number's slot. An item replaces a mark. It counts nothing. */
   place(sequence: number, item: number, now: number): InsertResult {
     let offset = this.offsetOf(sequence);
-    if (this.get(Field.Started) === 0) {
-      this.startAt(sequence);
-      offset = 0;
-    }
+    const first = this.get(Field.Started) === 0;
+    if (first) offset = this.#begin(sequence, now);
     const size = this.get(Field.Window);
     const released = (this.get(Field.Floor) - this.get(Field.Next)) | 0;
-    if (offset >= released + 2 * size || offset <= -2 * size) {
-      if (!this.#confirmsJump(sequence)) return offset < 0 ? 'late' : 'too-early';
+    const far = offset >= released + 2 * size || offset <= -2 * size;
+    if (far || (offset < 0 && this.#mayBeRestart(sequence, offset))) {
+      if (!this.#confirmsJump(sequence, far)) return offset < 0 ? 'late' : 'too-early';
       this.releaseAll();
       if (this.span > 0) return 'drain-first';
-      this.startAt(sequence);
+      offset = this.#begin(sequence, now);
       this.#add(Field.Resyncs, 1);
-      offset = 0;
     }
     this.#set(Field.Strays, 0);
     if (offset < 0) return 'late';
@@ -128,8 +130,11 @@ export class Window {
     const held = this.itemAt(sequence);
     if (held >= Slot.Item || held === item) return 'duplicate';
     this.replace(sequence, item);
+    if (offset < this.get(Field.Leading)) this.#set(Field.Leading, offset);
+    const trusted =
+      this.get(Field.ResyncAfter) === 0 ? offset + 1 : this.#weigh(offset, first, now);
     this.#extend(offset + 1, now);
-    this.#release(offset + 1 - size);
+    this.#release(trusted - size);
     return 'stored';
   }
 
@@ -152,7 +157,8 @@ export class Window {
   /** Stops waiting for the next `count` numbers, whether or not later ones came. */
   releaseNext(count: number): void {
     if (count > this.span) this.#set(Field.End, this.get(Field.Next) + count);
-    this.#release(count);
+    this.#set(Field.Doubt, 0);
+    this.#release(Math.max(count, this.span - this.get(Field.Window)));
   }
 
   /**
@@ -226,15 +232,29 @@ export class Window {
     return this.#floats[this.#timeIndexOf(sequence)] + this.#floats[Field.Timeout >> 3];
   }
 
+  /** Notes when the numbers at these offsets were missed. */
+  #noteTimes(from: number, to: number, now: number): void {
+    if (!this.#timed) return;
+    const next = this.get(Field.Next);
+    for (let offset = from; offset < to; offset++) {
+      this.#floats[this.#timeIndexOf(next + offset)] = now;
+    }
+  }
+
   #extend(span: number, now: number): void {
     if (span <= this.span) return;
-    const next = this.get(Field.Next);
-    if (this.#timed) {
-      for (let offset = this.span; offset < span; offset++) {
-        this.#floats[this.#timeIndexOf(next + offset)] = now;
-      }
-    }
-    this.#set(Field.End, next + span);
+    this.#noteTimes(this.span, span, now);
+    this.#set(Field.End, this.get(Field.Next) + span);
+  }
+
+  /** Starts a stream at a number that came, and returns its offset. */
+  #begin(sequence: number, now: number): number {
+    const lookBack = this.get(Field.LookBack);
+    this.startAt(sequence - lookBack);
+    this.#set(Field.Stamp, sequence);
+    this.#set(Field.Leading, lookBack);
+    this.#extend(lookBack, now);
+    return lookBack;
   }
 
   #release(count: number): void {
@@ -257,18 +277,55 @@ export class Window {
     }
     if (count === 0) return false;
     this.#advance(count);
+    if (this.get(Field.Leading) > 0) {
+      this.#words[Field.Leading >> 2] -= count;
+      return true;
+    }
     this.#add(Field.Gaps, 1);
     this.#add(Field.Missing, count);
     this.#onGap?.(this.#narrow(first), count);
     return true;
   }
 
-  #confirmsJump(sequence: number): boolean {
-    const needed = this.get(Field.ResyncAfter);
-    if (needed === 0) return false;
+  /**
+   * Puts a number that is being stored on probation, or ends another's. Returns the offset past the
+   * numbers that are believed.
+   */
+  #weigh(offset: number, first: boolean, now: number): number {
+    const { span } = this;
+    let trusted = span - this.get(Field.Doubt);
+    if (first) {
+      trusted = -this.get(Field.MaxMisorder);
+    } else if (offset >= span) {
+      trusted = offset - span > Probation.Leap ? span : offset + 1;
+    } else if (offset >= trusted) {
+      // The stream goes on below the leap, so the wait for the rest begins again.
+      this.#noteTimes(Math.max(trusted, this.get(Field.Leading)), offset + 2, now);
+      trusted = offset + 1;
+    }
+    this.#set(Field.Doubt, Math.max(span, offset + 1) - trusted);
+    return trusted;
+  }
+
+  #stepFromLastStray(sequence: number): number {
     const shift = this.get(Field.Shift);
-    const step = Math.abs(((sequence - this.get(Field.LastStray)) << shift) >> shift);
-    const before = step <= this.get(Field.Window) ? this.get(Field.Strays) : 0;
+    return ((sequence - this.get(Field.LastStray)) << shift) >> shift;
+  }
+
+  /** For a late number that is less than two windows behind. */
+  #mayBeRestart(sequence: number, offset: number): boolean {
+    if (-offset > this.get(Field.MaxMisorder)) return true;
+    if (-offset > Probation.Misorder && offset >= this.span - this.get(Field.Doubt)) return true;
+    return this.get(Field.Strays) > 0 && this.#stepFromLastStray(sequence) >>> 0 <= 1;
+  }
+
+  /** A jump that isn't `far` could be packets that were held up, so it takes two in strict sequence. */
+  #confirmsJump(sequence: number, far: boolean): boolean {
+    if (this.get(Field.ResyncAfter) === 0) return false;
+    const needed = Math.max(this.get(Field.ResyncAfter), far ? 1 : 2);
+    const step = this.#stepFromLastStray(sequence);
+    const agrees = far ? Math.abs(step) <= this.get(Field.Window) : step === 0 || step === 1;
+    const before = agrees ? this.get(Field.Strays) : 0;
     // A stray that is repeated, or tried again, proves nothing more.
     const strays = step === 0 ? Math.max(before, 1) : before + 1;
     this.#set(Field.Strays, Math.min(strays, needed));

@@ -20,8 +20,8 @@ function queueOf(options, bits) {
   };
 }
 
-function bufferOf(options) {
-  const subject = new ReorderBuffer(options);
+function bufferOf(options, bits) {
+  const subject = new ReorderBuffer({ ...options, bits });
   function filled(room, fill) {
     using burst = new Burst(room);
     strictEqual(fill(burst), burst.length);
@@ -65,6 +65,8 @@ function compare(seed, kind, bits, seen) {
     window,
     timeout: random.pick([undefined, 0, 20]),
     resyncAfter: random.pick([undefined, 1, 3]),
+    maxMisorder: random.pick([undefined, 2]),
+    lookBack: random.pick([undefined, 0, window >> 1, window - 1]),
     ...(packets && { duplicates: random.pick(['refuse', 'keep']) }),
   };
   const start = random.pick([undefined, cursor]);
@@ -99,7 +101,7 @@ function compare(seed, kind, bits, seen) {
       const number = near();
       strictEqual(calls.drainUpTo(wrap(number), room).join(), model.drainUpTo(number, room).join());
     } else if (dice < 0.995) {
-      cursor = (model.end ?? cursor) + random.pick([0, 0, 0, -200, 200]);
+      cursor = (model.end ?? cursor) + random.pick([0, 0, 0, -200, 200, -25, 25]);
     } else {
       strictEqual(subject.reset(), model.reset());
     }
@@ -117,6 +119,7 @@ function compare(seed, kind, bits, seen) {
 
 test.each([
   ['a buffer of packets', bufferOf, 32],
+  ['a buffer with 16-bit numbers', bufferOf, 16],
   ['a queue with 32-bit numbers', queueOf, 32],
   ['a queue with 16-bit numbers', queueOf, 16],
 ])('%s follows the model across the wrap', (_, kind, bits) => {

@@ -12,7 +12,8 @@ export class Model {
       .map((name) => [name, 0]),
   );
 
-  constructor({ window, start, timeout = Infinity, resyncAfter = Infinity, duplicates }) {
+  constructor({ window, start, timeout = Infinity, resyncAfter = Infinity, duplicates, ...rest }) {
+    Object.assign(this, { maxMisorder: rest.maxMisorder ?? 100, lookBack: rest.lookBack ?? 0 });
     Object.assign(this, { window, timeout, resyncAfter, keep: duplicates === 'keep' });
     this.startAt(start);
   }
@@ -28,8 +29,14 @@ export class Model {
   }
 
   startAt(number) {
-    this.next = this.floor = this.end = number;
+    this.next = this.floor = this.end = this.trusted = this.lowest = number;
     this.strays = [];
+  }
+
+  begin(number, now) {
+    this.startAt(number - this.lookBack);
+    for (; this.end < number; this.end++) this.missedAt.set(this.end, now);
+    this.trusted = this.lowest = number;
   }
 
   insert(number, value, now) {
@@ -43,15 +50,23 @@ export class Model {
   }
 
   place(number, item, now) {
-    if (this.next === undefined) this.startAt(number);
+    const first = this.next === undefined;
+    if (first) this.begin(number, now);
     const reach = 2 * this.window;
-    if (number >= this.floor + reach || number <= this.next - reach) {
-      if (!(Math.abs(number - this.strays.at(-1)) <= this.window)) this.strays = [];
-      if (this.strays.at(-1) !== number) this.strays.push(number);
-      if (this.strays.length < this.resyncAfter) return number < this.next ? 'late' : 'too-early';
+    const far = number >= this.floor + reach || number <= this.next - reach;
+    const step = number - this.strays.at(-1);
+    const follows = step === 0 || step === 1;
+    const misorder = Math.min(this.maxMisorder, number >= this.trusted ? 16 : Infinity);
+    if (far || number < this.next - misorder || (number < this.next && follows)) {
+      if (!(far ? Math.abs(step) <= this.window : follows)) this.strays = [];
+      if (step !== 0) this.strays.push(number);
+      const needed = Math.max(this.resyncAfter, far ? 1 : 2);
+      // No more are remembered than were needed.
+      this.strays = this.strays.slice(-needed);
+      if (this.strays.length < needed) return number < this.next ? 'late' : 'too-early';
       this.floor = this.end;
       if (this.next < this.end) return 'drain-first';
-      this.startAt(number);
+      this.begin(number, now);
       this.stats.resyncs++;
     }
     this.strays = [];
@@ -61,11 +76,21 @@ export class Model {
     if (before === item) return 'duplicate';
     if (Array.isArray(before)) {
       if (!this.keep || item === DROPPED) return 'duplicate';
-      item = [...before, ...item];
+      before.push(...item);
+      return 'stored';
     }
     this.held.set(number, item);
+    this.lowest = Math.min(this.lowest, number);
+    if (this.resyncAfter === Infinity) this.trusted = number + 1;
+    else if (first) this.trusted = this.next - this.maxMisorder;
+    else if (number >= this.end) this.trusted = number > this.end + 4 ? this.end : number + 1;
+    else if (number >= this.trusted) {
+      const from = Math.max(this.trusted, this.lowest);
+      for (let each = from; each <= number + 1; each++) this.missedAt.set(each, now);
+      this.trusted = number + 1;
+    }
     for (; this.end <= number; this.end++) this.missedAt.set(this.end, now);
-    this.floor = Math.max(this.floor, number + 1 - this.window);
+    this.floor = Math.max(this.floor, this.trusted - this.window);
     return 'stored';
   }
 
@@ -75,6 +100,7 @@ export class Model {
       const item = this.held.get(this.next);
       if (item === undefined) {
         if (now < this.deadline) break;
+        if (this.next < this.lowest) continue;
         if (gap === undefined) this.stats.gaps = this.gaps.push((gap = [this.next, 0]));
         gap[1]++;
         this.stats.missing++;
@@ -102,8 +128,8 @@ export class Model {
   drainUpTo(number, room) {
     const stop = Math.min(number, this.next + 2 * this.window);
     if (!(stop > this.next)) return [];
-    this.end = Math.max(this.end, stop);
-    this.floor = Math.max(this.floor, stop);
+    this.trusted = this.end = Math.max(this.end, stop);
+    this.floor = Math.max(this.floor, stop, this.end - this.window);
     return this.drain(-Infinity, room, stop);
   }
 

@@ -3,8 +3,7 @@
 // Receives an RTP stream on a local UDP port and forwards it to another, in order and without
 // duplicates. A missing packet is waited for up to DELAY_MS, and then reported. Ctrl-C ends it.
 import { createSocket } from 'node:dgram';
-import { now } from '@pkt/mbuf';
-import { ReorderQueue } from '@pkt/reorder';
+import { JitterBuffer } from '@pkt/reorder/queue';
 
 const HOST = '127.0.0.1';
 const RTP_VERSION = 2;
@@ -19,16 +18,11 @@ if (!isPort(listenPort) || !isPort(forwardPort) || forwardPort === 0 || !(delayM
 }
 
 const socket = createSocket('udp4');
-const queue = new ReorderQueue<Buffer>({
-  bits: 16,
-  window: 512,
+const jitter = new JitterBuffer<Buffer>({
   timeout: delayMs * 1e6,
-  resyncAfter: 2,
+  onValue: (packet) => socket.send(packet, forwardPort, HOST),
   onGap: (first, count) => console.log(`lost ${count} from ${first}`),
 });
-const ready: Buffer[] = [];
-let source: number | undefined;
-let timer: NodeJS.Timeout | undefined;
 let ignored = 0;
 
 /** RTCP may share the port, and has 192 to 223 where RTP has its marker and type (RFC 5761). */
@@ -37,34 +31,17 @@ function isRtp(packet: Buffer): boolean {
   return packet[TYPE] < 192 || packet[TYPE] > 223;
 }
 
-function forward(): void {
-  queue.drain(ready);
-  for (const packet of ready.splice(0)) socket.send(packet, forwardPort, HOST);
-  clearTimeout(timer);
-  if (queue.deadline !== Infinity) timer = setTimeout(forward, (queue.deadline - now()) / 1e6);
-}
-
 socket.on('message', (packet) => {
-  if (!isRtp(packet)) {
-    ignored++;
-    return;
-  }
-  if (packet.readUInt32BE(SSRC) !== source) {
-    // Another source counts from a number of its own.
-    source = packet.readUInt32BE(SSRC);
-    queue.flush(ready);
-    queue.reset();
-  }
-  // The queue counts what it refuses: late packets, duplicates and strays.
-  while (queue.insert(packet.readUInt16BE(SEQUENCE), packet) === 'drain-first') queue.drain(ready);
-  forward();
+  // The buffer counts what it refuses: late packets, duplicates and strays.
+  if (isRtp(packet))
+    jitter.insert(packet.readUInt16BE(SEQUENCE), packet, packet.readUInt32BE(SSRC));
+  else ignored++;
 });
 
 process.once('SIGINT', () => {
   socket.removeAllListeners('message').unref();
-  queue.flush(ready);
-  forward();
-  const { drained, missing, late, duplicate, tooEarly } = queue.stats;
+  jitter.close();
+  const { drained, missing, late, duplicate, tooEarly } = jitter.stats;
   const refused = `${late} late, ${duplicate} duplicate, ${tooEarly} too early, ${ignored} not RTP`;
   console.log(`forwarded ${drained}, lost ${missing}; refused ${refused}`);
 });

@@ -34,7 +34,8 @@ test('a stream that is shuffled across the wrap comes out in order, with its los
 
     const stream = Array.from({ length: 60 }, (_, index) => (65510 + index) % 65536);
     const [first, ...rest] = stream.filter((sequence) => sequence !== 65535 && sequence !== 0);
-    for (const sequence of [first, ...new Random(1).shuffle([...rest, 20])]) send(rtp(sequence));
+    const arrivals = [rest[0], first, ...new Random(1).shuffle([...rest.slice(1), 20])];
+    for (const sequence of arrivals) send(rtp(sequence));
     send(Buffer.from('not a packet of RTP'));
     expect(await receive(58)).toEqual([first, ...rest]);
     expect((await lines.next()).value).toBe('lost 2 from 65535');
