@@ -30,10 +30,12 @@ export default {
       testMatch: ['<rootDir>/{packages,tools}/*/test/**/*.test.ts'],
       testPathIgnorePatterns: ['/node_modules/', '<rootDir>/tools/(conformance|release)/'],
     },
-    ...['conformance', 'release'].map((name) => ({
+    {
       ...shared,
-      displayName: name,
-      testMatch: [`<rootDir>/tools/${name}/test/**/*.test.ts`],
-    })),
+      displayName: 'conformance',
+      testMatch: ['<rootDir>/tools/conformance/test/**/*.test.ts'],
+      testPathIgnorePatterns: process.env.PKT_CAPTURES ? [] : ['\\.public\\.test\\.ts$'],
+    },
+    { ...shared, displayName: 'release', testMatch: ['<rootDir>/tools/release/test/**/*.test.ts'] },
   ],
 };

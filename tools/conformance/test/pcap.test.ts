@@ -1,17 +1,16 @@
 import { createHash } from 'node:crypto';
-import { mkdirSync, readdirSync, readFileSync, statSync } from 'node:fs';
+import { mkdirSync, readFileSync, statSync } from 'node:fs';
 import { basename, join } from 'node:path';
 import { afterAll, describe, expect, test } from '@jest/globals';
 import { Burst, Mempool } from '@pkt/mbuf';
 import { createCapture, openCapture, readCapture } from '@pkt/pcap';
+import { corpus } from '@pkt/testing/corpus';
 import { dissect } from '@pkt/testing/packets';
 import { output, root, run, scratch } from '@pkt/testing/process';
 import { record } from '@pkt/testing/record';
 
-const CAPTURES = join(root, '../shared/captures');
 const SAMPLE = join(root, 'tools/examples/sample.pcap');
-const shared = readdirSync(CAPTURES).filter((name) => /\.pcap(ng|\.gz)?$/.test(name));
-const sources = [...shared.map((name) => join(CAPTURES, name)), SAMPLE];
+const sources = [...(await corpus()).map(({ path }) => path), SAMPLE];
 const mixed = (path) => /multilink|multisection/.test(path);
 const pool = new Mempool();
 const directory = scratch();
@@ -69,8 +68,6 @@ const groups = [
   ['the pcap files', classic],
   ...sources.filter((path) => !classic.includes(path)).map((path) => [basename(path), [path]]),
 ];
-
-test('the shared captures are there', () => expect(shared.length).toBeGreaterThanOrEqual(32));
 
 describe.each(groups)('%s', (_, paths) => {
   let frames;

@@ -1,19 +1,12 @@
 import { execFile } from 'node:child_process';
 import { hash } from 'node:crypto';
-import { readdirSync, readFileSync } from 'node:fs';
-import { basename, join } from 'node:path';
+import { readFileSync } from 'node:fs';
+import { basename } from 'node:path';
 import { promisify } from 'node:util';
 import { afterAll, beforeAll, describe, expect, test } from '@jest/globals';
-import { pktPath, root, scratch } from '@pkt/testing/process';
-import { record } from '@pkt/testing/record';
+import { corpus } from '@pkt/testing/corpus';
+import { pktPath, scratch } from '@pkt/testing/process';
 
-const CAPTURES = join(root, '../shared/captures');
-const RECORDINGS = {
-  'ipv6.pcap': { network: 'ipv6' },
-  'ipv6-offloaded.pcap': { network: 'ipv6', offloads: true },
-  'vxlan.pcap': { network: 'both', vxlan: 'ipv4' },
-  'vxlan-offloaded.pcap': { network: 'both', vxlan: 'ipv6', offloads: true },
-};
 const SETTINGS = [
   'frame.generate_md5_hash:TRUE',
   'tcp.desegment_tcp_streams:FALSE',
@@ -84,23 +77,12 @@ function outermostLength(frame) {
   return length === 0 ? Number(frame['frame.len']) : length + (version === 'ip' ? 0 : 40);
 }
 
-const shared = readdirSync(CAPTURES).filter((name) => /\.pcap(ng|\.gz)?$/.test(name));
-const inputs = [
-  ...shared.map((name) => [name, join(CAPTURES, name)]),
-  ...Object.keys(RECORDINGS).map((name) => [name, work.path(name)]),
-];
+const captures = await corpus();
 const rewritten = { gro: 0, gso: 0, run: 0 };
 
-beforeAll(() =>
-  Promise.all(
-    Object.entries(RECORDINGS).map(([name, options]) =>
-      record(work.path(name), { bytes: 1.5e6, flows: 2, ...options }),
-    ),
-  ),
-);
 afterAll(() => work.remove());
 
-describe.each(inputs)('%s', (name, path) => {
+describe.each(captures)('$name', ({ name, path, recorded }) => {
   const out = (label) => work.path(`${label}-${basename(name, '.gz')}`);
   let original;
   beforeAll(async () => {
@@ -138,17 +120,16 @@ describe.each(inputs)('%s', (name, path) => {
       if (frame['tcp.srcport']) expect(frame['tcp.checksum.status']).toBe(GOOD);
     }
     rewritten[command] += ours.length;
-    if (stages.gro && name in RECORDINGS && !RECORDINGS[name].offloads) {
+    if (stages.gro && recorded && !recorded.offloads) {
       expect(stages.gro.absorbed).toBeGreaterThan(500);
     }
     if (command === 'gro') return expect(ours).toHaveLength(stages.gro.merged);
     const refused = Object.values(stages.gso.refused).reduce((sum, count) => sum + count);
     expect(frames.filter((frame) => outermostLength(frame) > 1500)).toHaveLength(refused);
-    if (name in RECORDINGS || /^(gso|bigtcp|tso)/.test(name)) expect(refused).toBe(0);
+    if (recorded || /^(gso|bigtcp|tso)/.test(name)) expect(refused).toBe(0);
   });
 });
 
-test('the captures are all there, and gave each command work', () => {
-  expect(shared.length).toBeGreaterThanOrEqual(32);
+test('the captures gave each command work', () => {
   expect(Math.min(...Object.values(rewritten))).toBeGreaterThan(100);
 });

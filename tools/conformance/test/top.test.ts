@@ -1,10 +1,8 @@
-import { readdirSync } from 'node:fs';
-import { join } from 'node:path';
 import { expect, test } from '@jest/globals';
-import { output, pktPath, root } from '@pkt/testing/process';
+import { corpus } from '@pkt/testing/corpus';
+import { output, pktPath } from '@pkt/testing/process';
 
-const CAPTURES = join(root, '../shared/captures');
-const names = readdirSync(CAPTURES).filter((name) => /\.pcap(ng|\.gz)?$/.test(name));
+const captures = await corpus();
 const FIELDS = [
   ...[
     'frame.protocols',
@@ -69,8 +67,7 @@ function flowOf(frame) {
   return { src, dst, srcPort: port('src'), dstPort: port('dst'), protocol: Number(protocol) };
 }
 
-test.each(names)('pkt top has the flows that tshark finds in %s', (name) => {
-  const path = join(CAPTURES, name);
+test.each(captures)('pkt top has the flows that tshark finds in $name', ({ path }) => {
   const expected = new Map();
   for (const frame of dissect(path)) {
     const flow = flowOf(frame);
