@@ -4,6 +4,7 @@
 import { readdirSync, readFileSync, rmSync } from 'node:fs';
 import { basename, join } from 'node:path';
 import { rollup } from 'rollup';
+import { versionGuard } from './version-guard.js';
 
 /** Hands on TypeScript's maps, so that the bundle's lead to the sources. */
 const withSourceMaps = {
@@ -12,8 +13,8 @@ const withSourceMaps = {
 };
 
 /** @param programs - Modules that aren't exported but are run by path, such as a thread's. */
-export async function bundle({ exports = {} }, programs) {
-  const exported = Object.values(exports)
+export async function bundle(manifest, programs) {
+  const exported = Object.values(manifest.exports ?? {})
     .map((target) => target.default ?? target)
     .filter((path) => path.endsWith('.js'));
   const paths = [...exported, ...programs.map((name) => `./dist/${name}.js`)];
@@ -21,7 +22,7 @@ export async function bundle({ exports = {} }, programs) {
     input: Object.fromEntries(paths.map((path) => [basename(path, '.js'), path])),
     // What a later step of the build writes isn't there yet.
     external: (id) => /^[@\w]/.test(id) || basename(id).startsWith('embedded-'),
-    plugins: [withSourceMaps],
+    plugins: [withSourceMaps, versionGuard(manifest, exported)],
   });
   const { output } = await build.write({
     dir: 'dist',
