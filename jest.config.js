@@ -20,6 +20,9 @@ const shared = {
   setupFilesAfterEnv: ['<rootDir>/tools/testing/pools-are-full.js'],
 };
 
+/** The slow tests of tools/release, which install or run examples. Its others are unit tests. */
+const REHEARSAL = '/tools/release/test/(docs|git-install|release|mixed)\\.test\\.ts$';
+
 export default {
   testTimeout: 60_000,
   maxWorkers: 2,
@@ -28,7 +31,7 @@ export default {
       ...shared,
       displayName: 'unit',
       testMatch: ['<rootDir>/{packages,tools}/*/test/**/*.test.ts'],
-      testPathIgnorePatterns: ['/node_modules/', '<rootDir>/tools/(conformance|release)/'],
+      testPathIgnorePatterns: ['/node_modules/', '<rootDir>/tools/conformance/', REHEARSAL],
     },
     {
       ...shared,
@@ -36,6 +39,6 @@ export default {
       testMatch: ['<rootDir>/tools/conformance/test/**/*.test.ts'],
       testPathIgnorePatterns: process.env.PKT_CAPTURES ? [] : ['\\.public\\.test\\.ts$'],
     },
-    { ...shared, displayName: 'release', testMatch: ['<rootDir>/tools/release/test/**/*.test.ts'] },
+    { ...shared, displayName: 'release', testRegex: REHEARSAL },
   ],
 };

@@ -623,6 +623,9 @@ importers:
       '@arethetypeswrong/cli':
         specifier: ^0.18.5
         version: 0.18.5
+      '@pkt/build':
+        specifier: workspace:*
+        version: link:../build
       '@pkt/testing':
         specifier: workspace:*
         version: link:../testing

@@ -7,6 +7,7 @@ import { parseArgs } from 'node:util';
 import { CompilerState, Extractor, ExtractorConfig } from '@microsoft/api-extractor';
 
 const ERROR = { logLevel: 'error', addToApiReportFile: false };
+const IGNORED = { logLevel: 'none', addToApiReportFile: false };
 const MESSAGES = {
   compilerMessageReporting: { default: { logLevel: 'error' } },
   tsdocMessageReporting: { default: ERROR },
@@ -17,18 +18,26 @@ const MESSAGES = {
     'ae-forgotten-export': ERROR,
     'ae-incompatible-release-tags': ERROR,
     // A link may name an export of another entry point or package, which editors resolve.
-    'ae-unresolved-link': { logLevel: 'none', addToApiReportFile: false },
+    'ae-unresolved-link': IGNORED,
   },
+};
+
+/** `/internal` is reported so that a change to it is seen. It needs no tags or comments. */
+const INTERNAL_MESSAGES = {
+  compilerMessageReporting: MESSAGES.compilerMessageReporting,
+  tsdocMessageReporting: { default: IGNORED },
+  extractorMessageReporting: { default: IGNORED },
 };
 
 function entryPointsOf(directory) {
   const { exports = {} } = JSON.parse(readFileSync(join(directory, 'package.json'), 'utf8'));
-  return Object.entries(exports)
-    .filter(([path, target]) => target.types !== undefined && path !== './internal')
-    .map(([, target]) => resolve(directory, target.types));
+  return Object.values(exports)
+    .filter((target) => target.types !== undefined)
+    .map((target) => resolve(directory, target.types));
 }
 
 function configure(directory, entry, scratch) {
+  const internal = basename(entry) === 'internal.d.ts';
   return ExtractorConfig.prepare({
     configObjectFullPath: undefined,
     packageJsonFullPath: join(directory, 'package.json'),
@@ -40,7 +49,7 @@ function configure(directory, entry, scratch) {
         overrideTsconfig: {
           compilerOptions: {
             target: 'es2023',
-            lib: ['es2023', 'esnext.disposable'],
+            lib: ['es2023', 'es2024.sharedmemory', 'esnext.disposable'],
             types: ['node'],
             typeRoots: [resolve(import.meta.dirname, '../../../node_modules/@types')],
             module: 'nodenext',
@@ -55,8 +64,9 @@ function configure(directory, entry, scratch) {
         reportFileName: basename(entry, '.d.ts'),
         reportFolder: join(directory, 'api'),
         reportTempFolder: scratch,
+        includeForgottenExports: internal,
       },
-      messages: MESSAGES,
+      messages: internal ? INTERNAL_MESSAGES : MESSAGES,
     },
   });
 }
@@ -83,7 +93,11 @@ function problemsOf(directory, update, scratch) {
       problems.push(`api/${name}.api.md is out of date: run "pnpm api" and review the change`);
     }
     const report = readFileSync(join(scratch, `${name}.api.md`), 'utf8');
-    if (name !== 'experimental' && /^\s*\/\/ @(alpha|beta)\b/m.test(report)) {
+    if (
+      name !== 'experimental' &&
+      name !== 'internal' &&
+      /^\s*\/\/ @(alpha|beta)\b/m.test(report)
+    ) {
       problems.push(`the stable entry point "${name}" has an experimental export`);
     }
   }
