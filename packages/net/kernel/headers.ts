@@ -1,96 +1,150 @@
-// Finds a packet's headers, and reads and writes their fields.
-import { Flag, Meta, Type } from '@pkt/mbuf/kernel/layout';
-import {
-  Ethernet,
-  EtherType,
-  Geneve,
-  Gre,
-  HeaderKind,
-  Link,
-  Protocol,
-  Span,
-  Udp,
-  Vlan,
-  Vxlan,
-} from '../src/layout';
-import { read16, read8, writeRaw } from './bytes';
-import { refreshClassification } from './classify';
+// Finds a packet's headers, and reads their fields.
+import { Meta, Type } from '@pkt/mbuf/kernel/layout';
+import { EthernetArp, HeaderKind, IcmpBody, Span } from '../src/headers/layout';
+import { Ethernet, EtherType, Geneve, Gre, Link, Protocol, Udp, Vlan, Vxlan } from '../src/layout';
+import { read16, read8 } from './bytes';
+import { classify, refreshClassification } from './classify';
+import { locateEnds } from './ends';
 import { innerIpOf, ipEnd, outerEndOf } from './ip';
 import { greSize, isTag } from './parse';
 
 let offset = 0;
 let length = 0;
+let reach = 0;
 let end = 0;
 
 export function spanOfHeader(part: i32): i32 {
-  return part == Span.Offset ? offset : part == Span.Length ? length : end;
+  return part == Span.Offset ? offset : part == Span.Length ? length : reach;
 }
 
 /** @inline */
 function found(start: i32, size: i32): bool {
   offset = start;
-  length = size;
+  length = reach = size;
   return size != 0 && start + size <= end;
 }
 
-function locateEthernet(packet: i32, start: i32): bool {
+/** Where the IP packet ends that holds a header, in a classified packet. */
+export function endOfLayer(packet: i32, outer: bool): i32 {
+  const type = load<i32>(packet, Meta.Type);
+  const network = type & Type.NetworkMask;
+  const last = outerEndOf(packet);
+  if (outer || !(type & Type.TunnelMask) || network == Type.Arp) return last;
+  return min(last, ipEnd(packet, innerIpOf(packet), network == Type.Ipv6, last));
+}
+
+/** Where the payload ends of the header at `start`. */
+export function payloadEnd(packet: i32, start: i32, outer: bool): i32 {
+  refreshClassification(packet);
+  return endOfLayer(packet, outer || start == <i32>load<u16>(packet, Meta.OuterL2Length));
+}
+
+/** Follows a write to a field that the parser reads. What a user set by hand stands. */
+export function reclassify(packet: i32): void {
+  if (!(load<i32>(packet, Meta.Type) & Type.ByHand)) classify(packet);
+}
+
+function locateLink(packet: i32, kind: HeaderKind, start: i32, depth: i32): bool {
   let size: i32 = Ethernet.Size;
   while (isTag(read16(packet, start + size - Vlan.Size + Vlan.Type))) size += Vlan.Size;
-  return found(start, size);
+  if (kind == HeaderKind.Ethernet) return found(start, size);
+  const tag = Ethernet.Size + depth * Vlan.Size;
+  return tag < size && found(start + tag, Vlan.Size);
 }
 
-function locateTunnel(packet: i32, tunnel: i32, l4: i32): bool {
-  if (tunnel == Type.Gre) return found(l4, greSize(read16(packet, l4 + Gre.Flags)));
-  if (tunnel == Type.Vxlan) return found(l4 + Udp.Size, Vxlan.Size);
-  const words = read8(packet, l4 + Udp.Size + Geneve.Version) & Geneve.OptionsMask;
-  return found(l4 + Udp.Size, Geneve.Size + (words << 2));
+/** The size of a tunnel's GRE, VXLAN or GENEVE header, which starts at `start`. */
+function tunnelSize(packet: i32, tunnel: i32, start: i32): i32 {
+  if (tunnel == Type.Vxlan) return Vxlan.Size;
+  if (tunnel != Type.Geneve) return greSize(read16(packet, start + Gre.Flags));
+  return Geneve.Size + ((read8(packet, start + Geneve.Version) & Geneve.OptionsMask) << 2);
 }
 
-function locateOuter(packet: i32, type: i32, kind: HeaderKind, ip: i32, l4: i32): bool {
+/** @inline */
+function isOverUdp(tunnel: i32): bool {
+  return tunnel == Type.Vxlan || tunnel == Type.Geneve || tunnel == Type.GtpU;
+}
+
+/** Where the Ethernet frame in a classified tunnel starts, or 0 if it carries none. */
+export function innerFrameOf(packet: i32): i32 {
+  const tunnel = load<i32>(packet, Meta.Type) & Type.TunnelMask;
+  if (tunnel == Type.IpInIp || tunnel == Type.GtpU) return 0;
+  const l4 = <i32>load<u16>(packet, Meta.OuterL2Length) + load<u16>(packet, Meta.OuterL3Length);
+  const start = l4 + (isOverUdp(tunnel) ? <i32>Udp.Size : 0);
+  // GRE and GENEVE name their payload at the same place.
+  const bridged = tunnel == Type.Vxlan || read16(packet, start + Gre.Type) == EtherType.Bridged;
+  return bridged ? start + tunnelSize(packet, tunnel, start) : 0;
+}
+
+function locateFlow(packet: i32, ip: i32, size: i32): bool {
+  if (!found(ip, size)) return false;
+  reach = max(size, locateEnds(packet, ip, end));
+  return true;
+}
+
+function locateOuter(packet: i32, type: i32, kind: HeaderKind): bool {
   const tunnel = type & Type.TunnelMask;
-  if (kind == HeaderKind.Ipv4) return (type & Type.OuterIpv4) != 0 && found(ip, l4 - ip);
-  if (kind == HeaderKind.Ipv6) return (type & Type.OuterIpv6) != 0 && found(ip, l4 - ip);
-  if (kind == HeaderKind.Udp) return tunnel != Type.Gre && found(l4, Udp.Size);
-  const own = tunnel == Type.Gre ? HeaderKind.Gre : HeaderKind.Vni;
-  return kind == own && locateTunnel(packet, tunnel, l4);
+  const ip: i32 = load<u16>(packet, Meta.OuterL2Length);
+  const l3Length: i32 = load<u16>(packet, Meta.OuterL3Length);
+  const udpSize = isOverUdp(tunnel) ? <i32>Udp.Size : 0;
+  if (kind == HeaderKind.Ipv4) return (type & Type.OuterIpv4) != 0 && found(ip, l3Length);
+  if (kind == HeaderKind.Ipv6) return (type & Type.OuterIpv6) != 0 && found(ip, l3Length);
+  if (kind == HeaderKind.Flow) return locateFlow(packet, ip, l3Length + udpSize);
+  if (kind == HeaderKind.Udp) return found(ip + l3Length, udpSize);
+  const matches =
+    (kind == HeaderKind.Gre && (tunnel == Type.Gre || tunnel == Type.Erspan)) ||
+    (kind == HeaderKind.Vni && (tunnel == Type.Vxlan || tunnel == Type.Geneve));
+  const start = ip + l3Length + udpSize;
+  return matches && found(start, tunnelSize(packet, tunnel, start));
+}
+
+function isEthernetArp(packet: i32, arp: i32): bool {
+  return (
+    read16(packet, arp + EthernetArp.Protocol) == EtherType.Ipv4 &&
+    read16(packet, arp + EthernetArp.Sizes) == EthernetArp.MacAndIpv4
+  );
 }
 
 function locateInner(packet: i32, type: i32, kind: HeaderKind): bool {
   const ip = innerIpOf(packet);
   const l3Length: i32 = load<u16>(packet, Meta.L3Length);
+  const l4Length: i32 = load<u16>(packet, Meta.L4Length);
   const network = type & Type.NetworkMask;
   if (kind == HeaderKind.Ipv4) return network == Type.Ipv4 && found(ip, l3Length);
   if (kind == HeaderKind.Ipv6) return network == Type.Ipv6 && found(ip, l3Length);
+  if (network == Type.Arp) {
+    return kind == HeaderKind.Arp && isEthernetArp(packet, ip) && found(ip, l3Length);
+  }
+  if (kind == HeaderKind.Flow) return l3Length != 0 && locateFlow(packet, ip, l3Length + l4Length);
   const protocol = type & Type.ProtocolMask;
   const matches =
     (kind == HeaderKind.Tcp && protocol == Protocol.Tcp) ||
     (kind == HeaderKind.Udp && protocol == Protocol.Udp) ||
     (kind == HeaderKind.Icmp && (protocol == Protocol.Icmp || protocol == Protocol.Icmpv6));
-  return matches && found(ip + l3Length, load<u16>(packet, Meta.L4Length));
+  if (!matches || !found(ip + l3Length, l4Length)) return false;
+  // ICMPv6 has an echo's id after its header.
+  if (kind == HeaderKind.Icmp) reach = min<i32>(IcmpBody.Data, end - offset);
+  return true;
 }
 
 /** Whether the packet has a whole header of a kind, which spanOfHeader then describes. */
-export function locateHeader(packet: i32, kind: i32, outer: bool): bool {
+export function locateHeader(packet: i32, kind: i32, outer: bool, depth: i32): bool {
   refreshClassification(packet);
   const type = load<i32>(packet, Meta.Type);
-  const tunnel = type & Type.TunnelMask;
-  const outerIp: i32 = load<u16>(packet, Meta.OuterL2Length);
-  const outerL4 = outerIp + load<u16>(packet, Meta.OuterL3Length);
-  end = outerEndOf(packet);
-  if (kind == HeaderKind.Ethernet && (outer || !tunnel)) {
-    return load<u16>(packet, Meta.LinkType) == Link.Ethernet && locateEthernet(packet, 0);
+  const tunnel = (type & Type.TunnelMask) != 0;
+  // A flow gets rewritten, and what only looks like a header may be somebody's payload.
+  if (kind == HeaderKind.Flow && type & Type.Guessed) {
+    if (!tunnel) return false;
+    outer = true;
   }
-  if (!tunnel) return locateInner(packet, type, kind);
-  if (outer) return locateOuter(packet, type, kind, outerIp, outerL4);
-  const network = type & Type.NetworkMask;
-  if (network != Type.Arp) {
-    end = min(end, ipEnd(packet, innerIpOf(packet), network == Type.Ipv6, end));
+  end = endOfLayer(packet, outer);
+  if (kind != HeaderKind.Ethernet && kind != HeaderKind.Vlan) {
+    return tunnel && outer ? locateOuter(packet, type, kind) : locateInner(packet, type, kind);
   }
-  if (kind != HeaderKind.Ethernet) return locateInner(packet, type, kind);
-  if (!locateTunnel(packet, tunnel, outerL4)) return false;
-  // GRE and GENEVE name their payload at the same place.
-  const bridged = tunnel == Type.Vxlan || read16(packet, offset + Gre.Type) == EtherType.Bridged;
-  return bridged && locateEthernet(packet, offset + length);
+  if (outer || !tunnel) {
+    return load<u16>(packet, Meta.LinkType) == Link.Ethernet && locateLink(packet, kind, 0, depth);
+  }
+  const frame = innerFrameOf(packet);
+  return frame != 0 && locateLink(packet, kind, frame, depth);
 }
 
 /** An unsigned field of up to 4 bytes in network order, as its 32 bits. */
@@ -98,10 +152,4 @@ export function readField(packet: i32, at: i32, size: i32): i32 {
   let value = 0;
   for (let index = 0; index < size; index++) value = (value << 8) | read8(packet, at + index);
   return value;
-}
-
-/** The packet's checksums are no longer known to be good. */
-export function writeField(packet: i32, at: i32, size: i32, value: i32): void {
-  for (; size > 0; value >>= 8) writeRaw<u8>(packet, at + --size, value);
-  store<i32>(packet, load<i32>(packet, Meta.Flags) & ~Flag.ChecksumGood, Meta.Flags);
 }

@@ -6,11 +6,12 @@ import { classify, refreshClassification } from './classify';
 import { flowHash } from './flow';
 import { sumBytes, sumRange } from './sum';
 
-export { isWritable } from './bytes';
 export { classify } from './classify';
 export { writeFlowKey } from './flow';
 export { fixInPlace, fixUnshared, whyLeft } from './fix';
-export { locateHeader, readField, spanOfHeader, writeField } from './headers';
+export { partOfFlow } from './ends';
+export { locateHeader, payloadEnd, readField, reclassify, spanOfHeader } from './headers';
+export { rewrite, setIpv6Address } from './rewrite';
 
 /** Returns a handle in the burst that wasn't live, at which it stopped, or 0. */
 export function classifyBurst(burst: i32): i32 {

@@ -1,13 +1,5 @@
 import type { Mbuf } from '@pkt/mbuf';
-import {
-  checkBytes,
-  checkInteger,
-  Flag,
-  invalid,
-  liveHandle,
-  Meta,
-  views,
-} from '@pkt/mbuf/internal';
+import { checkBytes, checkInteger, Flag, liveHandle, Meta, views } from '@pkt/mbuf/internal';
 import { kernel } from './kernel.js';
 import { Found } from './layout.js';
 
@@ -52,30 +44,6 @@ export function checksum(source: Mbuf | Uint8Array, offset: number = 0, length?:
   const rest = size - checkInteger('offset', offset, 0, size);
   const count = length === undefined ? rest : checkInteger('length', length, 0, rest);
   return isArray ? checksumOfArray(source, offset, count) : checksumOfRange(packet, offset, count);
-}
-
-function sumOfField(name: string, value: number | Uint8Array): number {
-  if (typeof value === 'number') return fold(checkInteger(name, value, 0, 0xffff_ffff));
-  return checksum(checkBytes(name, value)) ^ 0xffff;
-}
-
-/**
- * A checksum after a field that it covers has changed (RFC 1624). The field starts at an even
- * offset, and is given as a number of 16 or 32 bits or as bytes. For UDP, write a result of 0 as
- * 0xffff.
- * @public
- */
-export function updateChecksum<T extends number | Uint8Array>(
-  previous: number,
-  before: T,
-  after: T extends number ? number : Uint8Array,
-): number {
-  const rest = checkInteger('previous', previous, 0, 0xffff) ^ 0xffff;
-  const change = (sumOfField('before', before) ^ 0xffff) + sumOfField('after', after);
-  if ((before as Uint8Array).length !== (after as Uint8Array).length) {
-    throw invalid('after', 'of the same kind and length as before', after);
-  }
-  return fold(rest + change) ^ 0xffff;
 }
 
 /**

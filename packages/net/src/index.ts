@@ -2,7 +2,8 @@
  * Header parsing, checksums and flow hashes for packets.
  * @packageDocumentation
  */
-export { checksum, type ChecksumVerdict, updateChecksum, verifyChecksums } from './checksum.js';
+export { formatIpv4, formatIpv6, formatMac, parseIpv4, parseIpv6, parseMac } from './address.js';
+export { checksum, type ChecksumVerdict, verifyChecksums } from './checksum.js';
 export { classify } from './classify.js';
 export {
   ChecksumFixer,
@@ -12,8 +13,14 @@ export {
   fixChecksums,
 } from './fixer.js';
 export { decodeFlowKey, type Flow, FLOW_KEY_SIZE, flowKey, hashFlows } from './flow.js';
-export { Header, type HeaderLayer } from './header.js';
-export { Ipv4Header, Ipv6Header } from './ip-headers.js';
-export { EthernetHeader, GreHeader, VniHeader } from './link-headers.js';
-export { IcmpHeader, TcpHeader, UdpHeader } from './transport-headers.js';
+export { FlowHeader } from './headers/flow.js';
+export { Header } from './headers/header.js';
+export { Ipv4Header, Ipv6Header } from './headers/ip.js';
+export { ArpHeader, EthernetHeader, VlanHeader } from './headers/link.js';
+export type { PacketBytes } from './headers/stage.js';
+export { TcpFlags, TcpHeader, type TcpOption } from './headers/tcp.js';
+export { IcmpHeader, UdpHeader } from './headers/transport.js';
+export { GreHeader, VniHeader } from './headers/tunnel.js';
+export type { HeaderLayer } from './headers/window.js';
+export { updateChecksum } from './increment.js';
 export { Toeplitz, type ToeplitzOptions } from './toeplitz.js';
