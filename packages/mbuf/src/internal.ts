@@ -2,7 +2,7 @@
 export { alignToCacheLine, allocateBlock, freeBlock } from './heap/allocator.js';
 export { burstHandle } from './burst.js';
 export * from './check.js';
-export { clockEpoch } from './heap/clock.js';
+export { clockEpoch } from './heap/time-of-day.js';
 export { checkLayout, foreignHeapHint, views } from './heap/heap.js';
 export { HeapObject } from './heap/heap-object.js';
 export { core, loadKernel } from './heap/kernel.js';
@@ -21,6 +21,6 @@ export {
 } from './packet/segments.js';
 export { Stamper } from './packet/stamper.js';
 export { checkName, readText, writeText } from './heap/text.js';
-export { isThreadAlive, threadIndex } from './heap/thread.js';
+export { isThreadAlive, listThreads, threadIndex } from './heap/thread.js';
 export { waitUntil, waitUntilSync, wake } from './heap/wait.js';
 export { copyIn, copyOut } from './heap/transfer.js';

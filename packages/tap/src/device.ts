@@ -34,6 +34,7 @@ const enum Mode {
   VirtioHeader = 0x4000,
 }
 
+const LATIN1_SPACE = 0xa0;
 const LINK_UP = 0x1;
 const TSO_WITH_ECN = 0x8;
 const OFFLOAD_BITS: Record<Offload, number> = {
@@ -81,8 +82,13 @@ function explained<T>(action: string, reasons: Record<string, string>, step: () 
 }
 
 export function checkDeviceName(name: string): string {
-  const plain = typeof name === 'string' && /^(?!\.\.?$)[^\s/:%\p{Cc}]+(%d)?$/u.test(name);
-  if (plain && Buffer.byteLength(name) < Ifreq.Value) return name;
+  const plain = typeof name === 'string' && /^(?!\.\.?$)[^\s/:%\p{Cc}\p{Cs}]+(%d)?$/u.test(name);
+  const bytes = Buffer.from(plain ? name : '');
+  if (bytes.includes(LATIN1_SPACE)) {
+    const problem = 'Linux takes the byte 0xa0 in its UTF-8 for a space; choose another name';
+    throw new PktError('EINVAL', `a device cannot be called ${show(name)}: ${problem}`);
+  }
+  if (plain && bytes.length < Ifreq.Value) return name;
   throw invalid(
     'name',
     'text of 1 to 15 bytes with no space, "/" or ":", and no "%" but a final "%d"',

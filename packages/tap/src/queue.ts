@@ -20,6 +20,8 @@ export class Queue {
   deleted = false;
   /** The last receive found the pool empty. */
   starved = false;
+  /** The last transmit found no room. */
+  full = false;
   readonly #device: Device;
   readonly #codec: VirtioCodec;
   readonly #frames: Frames;
@@ -103,7 +105,7 @@ export class Queue {
       for (; taken < length; taken++) {
         const packet = i32[(items >> 2) + taken];
         const failure = this.#send(mbufAt(packet));
-        if (failure === 'full') break;
+        if ((this.full = failure === 'full')) break;
         if (failure === undefined) {
           packets++;
           bytes += meta(packet, Meta.Length);

@@ -1,13 +1,17 @@
-import { clearInterval, setImmediate, setInterval } from 'node:timers';
+import { clearInterval, setInterval } from 'node:timers';
 import {
+  type BlockRequest,
   type Burst,
   type Mbuf,
   type Mempool,
   now,
   PktError,
+  type PollableInput,
+  type PollableOutput,
   type Port,
   type PortCounters,
   type PortStats,
+  type PortWaitOptions,
 } from '@pkt/mbuf';
 import {
   burstHandle,
@@ -17,7 +21,11 @@ import {
   checkInteger,
   checkOptions,
   invalid,
+  receiveFrom,
+  receiveFromSync,
   show,
+  transmitTo,
+  transmitToSync,
 } from '@pkt/mbuf/internal';
 import { poll, type PollRequest, pollSync } from '@pkt/sys';
 import { checkDeviceName, Device } from './device.js';
@@ -29,8 +37,6 @@ import { VirtioCodec } from './virtio.js';
 const REFRESH_MS = 1000;
 /** Nothing signals that a pool has segments again, so a wait looks this often. */
 const POOL_RETRY = 1e6;
-/** A `receive` that never has to wait gives timers and signals a turn after this many calls. */
-const RECEIVES_PER_TURN = 32;
 
 /**
  * How to open a {@link Tap}.
@@ -84,7 +90,7 @@ function timeLeft(deadline: number): number {
  * A port over a Linux TUN or TAP device. It belongs to the thread that opened it.
  * @public
  */
-export class Tap implements Port {
+export class Tap implements Port, PollableInput, PollableOutput {
   /** The interface's name when it was opened. */
   readonly name: string;
   /** Whether it carries Ethernet frames or IP packets. */
@@ -97,9 +103,8 @@ export class Tap implements Port {
   readonly #codec: VirtioCodec;
   readonly #queue: Queue;
   readonly #timer: NodeJS.Timeout;
-  readonly #readable: PollRequest & { tap: Tap };
+  readonly #readable: PollRequest & BlockRequest & { tap: Tap };
   readonly #writable: PollRequest[];
-  #receives = 0;
 
   /**
    * Opens a device. One that this creates goes away when its last queue is closed.
@@ -128,7 +133,7 @@ export class Tap implements Port {
     this.name = device.name;
     this.offloads = this.#codec.offloads;
     this.counters = this.#queue.counters;
-    this.#readable = { descriptor: device.descriptor, event: 'read', tap: this };
+    this.#readable = { descriptor: device.descriptor, event: 'read', block: pollSync, tap: this };
     this.#writable = [{ descriptor: device.descriptor, event: 'write' }];
     this.#timer = setInterval(() => this.#queue.refresh(), REFRESH_MS).unref();
   }
@@ -225,32 +230,26 @@ export class Tap implements Port {
    * have room. They are then yours. Aborting rejects with the signal's reason.
    * @returns How many were added: 0 if the port has ended or the time ran out.
    */
-  async receive(
-    burst: Burst,
-    options: TapWaitOptions & { signal?: AbortSignal } = {},
-  ): Promise<number> {
-    checkOptions('receive', options, ['timeout', 'signal']);
-    const { signal } = options;
-    const deadline = deadlineOf(options);
-    if (++this.#receives % RECEIVES_PER_TURN === 0) await new Promise((go) => setImmediate(go));
-    signal?.throwIfAborted();
-    for (;;) {
-      const count = this.#receiveSome(burst);
-      const timeout = timeLeft(deadline);
-      if (count > 0 || this.ended || timeout === 0) return count;
-      await Tap.waitForPackets([this], { timeout, signal });
-    }
+  receive(burst: Burst, options: TapWaitOptions & { signal?: AbortSignal } = {}): Promise<number> {
+    return receiveFrom(this, burst, options);
   }
 
   /** Like `receive`, but blocks the thread. */
   receiveSync(burst: Burst, options: TapWaitOptions = {}): number {
-    checkOptions('receiveSync', options, ['timeout']);
-    for (const deadline = deadlineOf(options); ;) {
-      const count = this.#receiveSome(burst);
-      const timeout = timeLeft(deadline);
-      if (count > 0 || this.ended || timeout === 0) return count;
-      Tap.waitForPacketsSync([this], { timeout });
-    }
+    return receiveFromSync(this, burst, options, (timeout) =>
+      Tap.waitForPacketsSync([this], { timeout }),
+    );
+  }
+
+  /** Resolves when `tryReceive` is worth trying, the port has ended or the time has run out. */
+  async waitReadable(options: PortWaitOptions = {}): Promise<void> {
+    checkOptions('waitReadable', options, ['timeout', 'signal']);
+    await Tap.waitForPackets([this], options);
+  }
+
+  /** What a driver blocks on for packets. Undefined if the port has ended or the pool is empty. */
+  blockRequest(): BlockRequest | undefined {
+    return !this.ended && this.#queue.refill() ? this.#readable : undefined;
   }
 
   /**
@@ -266,17 +265,21 @@ export class Tap implements Port {
   }
 
   /** Like `tryTransmit`, but waits for room until the burst is empty. */
-  async transmit(burst: Burst): Promise<number> {
-    let sent = this.tryTransmit(burst);
-    for (; burst.length > 0; sent += this.tryTransmit(burst)) await poll(this.#writable);
-    return sent;
+  transmit(burst: Burst): Promise<number> {
+    return transmitTo(this, burst);
   }
 
   /** Like `transmit`, but blocks the thread. */
   transmitSync(burst: Burst): number {
-    let sent = this.tryTransmit(burst);
-    for (; burst.length > 0; sent += this.tryTransmit(burst)) pollSync(this.#writable);
-    return sent;
+    return transmitToSync(this, burst, () => pollSync(this.#writable));
+  }
+
+  /** Resolves when `tryTransmit` is worth trying, the port has ended or the time has run out. */
+  async waitWritable(options: PortWaitOptions = {}): Promise<void> {
+    checkOptions('waitWritable', options, ['timeout', 'signal']);
+    options.signal?.throwIfAborted();
+    // The kernel never calls a link that is down writable, though a write to it fails at once.
+    if (!this.ended && this.#queue.full) await poll(this.#writable, options);
   }
 
   /** Closes the port at once, which ends any wait on it. Closing again does nothing. */
@@ -295,12 +298,5 @@ export class Tap implements Port {
 
   get #closed(): boolean {
     return this.#device.descriptor.closed;
-  }
-
-  #receiveSome(burst: Burst): number {
-    if (burst?.room === 0 && !this.ended) {
-      throw new PktError('EINVAL', 'the burst is full; free or pass on its packets first');
-    }
-    return this.tryReceive(burst);
   }
 }

@@ -12,6 +12,7 @@ test.each([
   [{ type: 'tunnel' }, /type must be one of/],
   [{ offloads: ['tso-ipv4'] }, /needs "checksum"/],
   [{ mtu: 67 }, /mtu must be/],
+  [{ name: 'voilà' }, /byte 0xa0/],
   [{ up: 1 }, /up must be/],
   [{ multiQueue: 4 }, /multiQueue must be/],
   [{ queues: 4 }, /no option "queues"/],

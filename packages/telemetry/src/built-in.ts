@@ -3,6 +3,7 @@ import { Mempool, PortCounters, Ring } from '@pkt/mbuf';
 import type { MetricSample } from '@pkt/metrics';
 import type { Exposed } from './exposed.js';
 import { readOpen } from './failure.js';
+import { lcoreInfo, lcoreList, lcoreUsage } from './lcores.js';
 import type { Settings } from './messages.js';
 import type { Registry } from './registry.js';
 
@@ -161,6 +162,9 @@ function metricValues(params: string | undefined, { exposed }: Context): unknown
   return read(params).get(params) ?? (table ? read(table).get(table)?.get(port) : null);
 }
 
+/** Programs may have these of their own from before they were built in, and theirs then answer. */
+export const REPLACEABLE = /^\/eal\/lcore\//;
+
 const ON_PORT = "Parameter: the port's number";
 
 export const BUILT_IN: ReadonlyMap<string, readonly [help: string, answer: Answer]> = new Map<
@@ -172,6 +176,9 @@ export const BUILT_IN: ReadonlyMap<string, readonly [help: string, answer: Answe
   ['/info', ['Repeats the greeting', (_, { settings }) => greeting(settings)]],
   ['/eal/params', ['Lists Node.js and its own arguments', (_, { settings }) => settings.params]],
   ['/eal/app_params', ['Lists the script and its arguments', (_, c) => c.settings.appParams]],
+  ['/eal/lcore/list', ['Lists the threads by number', lcoreList]],
+  ['/eal/lcore/info', ["Describes a thread. Parameter: the thread's number", lcoreInfo]],
+  ['/eal/lcore/usage', ['Gives the nanoseconds that each thread has lived and run', lcoreUsage]],
   ['/mempool/list', ['Lists the pools', () => Mempool.list().map(({ name }) => name)]],
   [
     '/mempool/info',

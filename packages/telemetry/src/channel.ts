@@ -3,6 +3,8 @@ import type { Socket } from 'node:net';
 import { poll, type UnixSocket } from '@pkt/sys';
 
 const NEWLINE = 0x0a;
+/** Half of the least buffer that Linux allows. */
+const SURE_TO_FIT = 2048;
 
 /** Either call throws if the connection fails. A channel keeps its thread alive only in a call. */
 export interface Channel {
@@ -32,6 +34,10 @@ export class PacketChannel implements Channel {
 
   async send(message: string): Promise<void> {
     const bytes = Buffer.from(message);
+    // One message must fit the socket's buffer, which a system may have set low.
+    if (bytes.length > SURE_TO_FIT && this.#socket.sendBufferSize < 2 * bytes.length) {
+      this.#socket.sendBufferSize = bytes.length;
+    }
     while (this.#socket.send(bytes) === undefined) {
       await poll([{ descriptor: this.#socket, event: 'write' }]);
     }

@@ -1,6 +1,7 @@
 import { readdirSync } from 'node:fs';
 import { join } from 'node:path';
-import { PktError } from '@pkt/mbuf';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { now, PktError } from '@pkt/mbuf';
 import { checkInteger, checkOptions, invalid, show } from '@pkt/mbuf/internal';
 import { UnixSocket } from '@pkt/sys';
 import { type Channel, connectStream, PacketChannel, StreamChannel } from './channel.js';
@@ -21,7 +22,7 @@ export interface TelemetryClientOptions {
   instance?: number;
   /** The socket's file, in place of the two options above. */
   path?: string;
-  /** Nanoseconds to wait for the greeting and for each reply, from 1 ms to a day. Default 10 s. */
+  /** Nanoseconds to wait to be accepted, for the greeting and for each reply, from 1 ms to a day. Default 10 s. */
   timeout?: number;
 }
 
@@ -51,7 +52,9 @@ function pathOf({ filePrefix, instance, path }: TelemetryClientOptions): string 
   throw new PktError('EINVAL', 'give either a path, or a file prefix and an instance');
 }
 
-async function open(path: string): Promise<Channel> {
+const LONGEST_NAP_MS = 50;
+
+async function openOnce(path: string): Promise<Channel> {
   if (process.platform === 'linux') {
     try {
       return new PacketChannel(UnixSocket.connect({ path }), Limit.ReplyBytes);
@@ -60,6 +63,23 @@ async function open(path: string): Promise<Channel> {
     }
   }
   return new StreamChannel(await connectStream(path), Limit.ReplyBytes);
+}
+
+/** DPDK's backlog holds one or two clients, and nothing signals when it has room again. */
+async function open(path: string, timeout: number): Promise<Channel> {
+  const deadline = now() + timeout;
+  for (let nap = 1; ; nap = Math.min(2 * nap, LONGEST_NAP_MS)) {
+    try {
+      return await openOnce(path);
+    } catch (error) {
+      if (failureOf(error).code !== 'EAGAIN') throw error;
+    }
+    if (now() >= deadline) {
+      const what = `the server at ${show(path)} accepted no client for ${timeout / 1e6} ms`;
+      throw new PktError('ETIMEDOUT', what);
+    }
+    await sleep(nap);
+  }
 }
 
 function namesIn(directory: string): string[] {
@@ -92,12 +112,13 @@ export class TelemetryClient {
 
   /**
    * Connects, and reads the greeting.
-   * @throws `ENOENT` or `ECONNREFUSED` if no server is there, `ECONNRESET` if it is full.
+   * @throws `ENOENT` or `ECONNREFUSED` if no server is there, `ECONNRESET` if it is full,
+   * `ETIMEDOUT` if it accepts no client.
    */
   static async connect(options: TelemetryClientOptions = {}): Promise<TelemetryClient> {
     checkOptions('TelemetryClient', options, ['filePrefix', 'instance', 'path', 'timeout']);
     const [path, timeout] = [pathOf(options), checkTimeout(options.timeout ?? 10e9)];
-    const channel = await open(path).catch((cause: unknown) => {
+    const channel = await open(path, timeout).catch((cause: unknown) => {
       const { code, message } = failureOf(cause);
       const absent = code === 'ENOENT' || code === 'ECONNREFUSED';
       const what = absent ? `no program serves telemetry at ${show(path)}` : message;

@@ -75,13 +75,18 @@ async function claim(server: Server, directory: string): Promise<string> {
 }
 
 async function acceptAll(socket: UnixSocket, serve: (channel: Channel) => void): Promise<void> {
-  while (!socket.closed) {
+  for (let failing = false; !socket.closed;) {
     try {
       await poll([{ descriptor: socket, event: 'read' }]);
       const client = socket.accept();
       if (client !== undefined) serve(new PacketChannel(client, Limit.RequestBytes));
-    } catch {
-      // The process is out of descriptors, or the client has left already.
+      failing = false;
+    } catch (error) {
+      // The process may be out of descriptors for a while.
+      if (!failing && !socket.closed) {
+        process.emitWarning(`telemetry takes no clients for now: ${failureOf(error).message}`);
+      }
+      failing = true;
       await sleep(RETRY_MS);
     }
   }
@@ -118,7 +123,11 @@ export async function listen(
     server.on('error', () => {});
     const socket = type === 'seqpacket' ? replaceWithSeqpacket(path) : undefined;
     if (!isWindows) chmodSync(path, 0o600);
-    if (socket !== undefined) void acceptAll(socket, serve);
+    if (socket !== undefined) {
+      // A server that can't wait for clients must fail to start, not start dead.
+      await poll([{ descriptor: socket, event: 'read' }], { timeout: 1e6 });
+      void acceptAll(socket, serve);
+    }
     const close = (): void => {
       server.close();
       socket?.close();

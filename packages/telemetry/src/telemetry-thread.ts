@@ -31,12 +31,12 @@ function obey(request: ToServer): unknown {
 }
 
 async function run(command: string, params: string | undefined): Promise<string> {
+  const owner = registry.commands().find(({ name }) => name === command)?.mailbox;
   const builtIn = BUILT_IN.get(command);
-  if (builtIn !== undefined) {
+  if (builtIn !== undefined && owner === undefined) {
     await exposed.settled();
     return encode(builtIn[1](params, { settings, registry, exposed }), limit);
   }
-  const owner = registry.commands().find(({ name }) => name === command)?.mailbox;
   if (owner === undefined) return 'null';
   const whom = `the handler of ${show(command)}`;
   return mailbox.call<string>(owner, { command, params, limit }, settings.timeout, whom);

@@ -3,7 +3,7 @@ import { types } from 'node:util';
 import { Worker } from 'node:worker_threads';
 import { PktError } from '@pkt/mbuf';
 import { invalid, show } from '@pkt/mbuf/internal';
-import { BUILT_IN } from './built-in.js';
+import { BUILT_IN, REPLACEABLE } from './built-in.js';
 import { errorOf, failureOf } from './failure.js';
 import { encode } from './json.js';
 import { Mailbox } from './mailbox.js';
@@ -45,7 +45,7 @@ function checkCommand(command: string, help: string, handler: TelemetryHandler):
     throw invalid('help', `text of at most ${Limit.HelpBytes} bytes`, help);
   }
   if (typeof handler !== 'function') throw invalid('handler', 'a function', handler);
-  if (BUILT_IN.has(command)) {
+  if (BUILT_IN.has(command) && !REPLACEABLE.test(command)) {
     throw new PktError('EEXIST', `the command ${show(command)} is built in; choose another name`);
   }
 }

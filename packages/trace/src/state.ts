@@ -1,6 +1,6 @@
 // The settings that all threads share, and their first values from the environment.
 import { resolve } from 'node:path';
-import { now, parseSize, PktError } from '@pkt/mbuf';
+import { parseSize, PktError } from '@pkt/mbuf';
 import {
   allocateBlock,
   checkChoice,
@@ -22,7 +22,6 @@ checkLayout('@pkt/trace', Layout.Version);
 const { i32, buffer } = views;
 const MODES: readonly TraceMode[] = ['overwrite', 'discard'];
 const LENGTH_BYTES = 4;
-const NS_PER_MS = 1_000_000n;
 
 /** A regular expression, and whether it enables or disables the points that it matches. */
 export interface Rule {
@@ -148,19 +147,8 @@ export function changeSettings(changes: Partial<Settings>): void {
   locked(() => storeJson(control + Control.Settings, { ...settings(), ...changes }));
 }
 
-/**
- * The core's epoch is finer than Date.now(), but misses a suspend or a step of the system's clock.
- * After one, it is the newest events whose times should be right.
- */
-function currentEpoch(): bigint {
-  const before = now();
-  const unix = BigInt(Date.now()) * NS_PER_MS;
-  const [earliest, latest] = [unix - BigInt(now()), unix + NS_PER_MS - BigInt(before)];
-  const fine = clockEpoch();
-  if (fine > earliest - NS_PER_MS && fine < latest + NS_PER_MS) return fine;
-  return earliest > 0n ? earliest : 0n;
-}
-
+/** After a step of the system's clock, it is the newest events whose times are right. */
 export function origin(): Origin {
-  return { uuid: settings().uuid, pid: process.pid, epoch: currentEpoch() };
+  const epoch = clockEpoch();
+  return { uuid: settings().uuid, pid: process.pid, epoch: epoch > 0n ? epoch : 0n };
 }

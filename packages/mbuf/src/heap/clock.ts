@@ -12,9 +12,3 @@ export function now(): number {
   const time = hrtime();
   return (time[0] - start) * 1e9 + time[1];
 }
-
-/** The Unix time, in nanoseconds, at which `now()` was 0. Good to some microseconds. */
-export function clockEpoch(): bigint {
-  const micros = Math.round((performance.timeOrigin + performance.now()) * 1000);
-  return BigInt(micros) * 1000n - BigInt(now());
-}

@@ -37,6 +37,15 @@ export function isThreadAlive(id: number): boolean {
   return index >= 0 && !hasEnded(index);
 }
 
+/** The live threads that have imported the core. `systemId` is 0 where it isn't known. */
+export function listThreads(): { id: number; systemId: number }[] {
+  const threads = Array.from({ length: Limit.Threads }, (_, index) => ({
+    id: threadAt(index),
+    systemId: i32[(recordAt(index) + Thread.SystemId) >> 2],
+  }));
+  return threads.filter(({ id }, index) => id >= 0 && !hasEnded(index)).sort((a, b) => a.id - b.id);
+}
+
 /** Takes the record of thread `id` (-1 for an unused one), unless another thread is quicker. */
 export function seizeRecord(index: number, id: number): boolean {
   const word = (recordAt(index) + Thread.Id) >> 2;
