@@ -102,8 +102,10 @@ function queueReturns(header: i32, lane: i32, first: i32, length: i32): bool {
 function finish(header: i32, worker: i32, lane: i32, packets: i32): void {
   const mask = load<i32>(header, Header.Mask);
   const oldest = load<i32>(lane, Lane.Finished);
-  for (let index = 0; index < packets; index++) {
-    release(header, load<i32>(entryAt(lane, mask, oldest + index), Entry.Flow));
+  if (load<i32>(header, Header.Pinned) == 0) {
+    for (let index = 0; index < packets; index++) {
+      release(header, load<i32>(entryAt(lane, mask, oldest + index), Entry.Flow));
+    }
   }
   store<i32>(lane, oldest + packets, Lane.Finished);
   addTo(rankAt(header, worker), -packets << Rank.LoadShift);

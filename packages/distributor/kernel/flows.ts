@@ -3,7 +3,7 @@ import { Flow, Header } from '../src/layout';
 import { addTo } from './lane';
 
 export const NO_WORKER = -1;
-const GOLDEN_RATIO: u32 = 0x9e3779b1;
+export const GOLDEN_RATIO: u32 = 0x9e3779b1;
 
 /** @inline */
 function bucketOf(header: i32, tag: i32): i32 {

@@ -3,7 +3,7 @@ import { handleAt, removeFirst } from '@pkt/mbuf/kernel/list';
 import { wake } from '@pkt/mbuf/kernel/sync';
 import { Meta, State } from '@pkt/mbuf/kernel/layout';
 import { Entry, Flow, Header, Lane, Rank } from '../src/layout';
-import { acquire, NO_WORKER } from './flows';
+import { acquire, GOLDEN_RATIO, NO_WORKER } from './flows';
 import { addTo, entryAt, laneAt, loadOf, packetAt, rankAt } from './lane';
 
 /** @inline */
@@ -15,13 +15,25 @@ function leastLoaded(header: i32): i32 {
   return best & Rank.WorkerMask;
 }
 
-/** Every lane has room for the whole capacity. @inline */
-function give(header: i32, mask: i32, idField: i32, packet: i32, flow: i32): void {
+/** @inline */
+function workerOf(header: i32, flow: i32): i32 {
   let worker = load<i32>(flow, Flow.Worker);
   if (worker == NO_WORKER) {
     worker = leastLoaded(header);
     store<i32>(flow, worker, Flow.Worker);
   }
+  return worker;
+}
+
+/** The tag is mixed first, since it may be a small number or a multiple of one. @inline */
+function pinnedWorker(header: i32, tag: u32): i32 {
+  return <i32>((<u64>(tag * GOLDEN_RATIO) * <u64>load<u32>(header, Header.Workers)) >> 32);
+}
+
+/** Every lane has room for the whole capacity. A pinned packet's flow is 0. @inline */
+function give(header: i32, mask: i32, idField: i32, packet: i32, flow: i32): void {
+  const worker =
+    flow == 0 ? pinnedWorker(header, load<u32>(packet, Meta.Hash)) : workerOf(header, flow);
   const lane = laneAt(header, worker);
   const position = load<i32>(lane, Lane.Queued);
   const entry = entryAt(lane, mask, position);
@@ -64,11 +76,12 @@ export function rouse(header: i32): void {
 export function distribute(header: i32, burst: i32, count: i32): i32 {
   const mask = load<i32>(header, Header.Mask);
   const idField = load<i32>(header, Header.IdField);
+  const pinned = load<i32>(header, Header.Pinned) != 0;
   let taken = 0;
   for (; taken < count; taken++) {
     const packet = handleAt(burst, taken);
     if (load<i32>(packet, Meta.State) != State.Live) break;
-    give(header, mask, idField, packet, acquire(header, load<i32>(packet, Meta.Hash)));
+    give(header, mask, idField, packet, pinned ? 0 : acquire(header, load<i32>(packet, Meta.Hash)));
   }
   removeFirst(burst, taken);
   addTo(header + Header.InFlight, taken);

@@ -287,10 +287,10 @@ export class Distributor {
 
   #flushResult(): FlushResult | undefined {
     this.#open().update();
-    const { inFlight, returns, joined } = this.#scheduler;
+    const { inFlight, returns, stranded } = this.#scheduler;
     if (inFlight === 0) return 'flushed';
     if (returns.length >= this.capacity) return 'collect-first';
-    return joined === 0 ? 'no-workers' : undefined;
+    return stranded ? 'no-workers' : undefined;
   }
 
   /** The callback may throw, or call the distributor. */

@@ -31,6 +31,8 @@ export const enum Header {
   Buckets = 36,
   Returns = 40,
   Drops = 44,
+  /** 1 if a tag alone chooses the worker. */
+  Pinned = 48,
   /** The signal on which the distributor sleeps. */
   Signal = 64,
   /** From here on, only the distributor's thread reads and writes. */

@@ -1,5 +1,5 @@
 import { PktError } from '@pkt/mbuf';
-import { checkInteger, invalid } from '@pkt/mbuf/internal';
+import { checkBoolean, checkInteger, invalid } from '@pkt/mbuf/internal';
 import { Limit } from './layout.js';
 import type { Settings } from './shared.js';
 import type { DistributorOptions } from './types.js';
@@ -7,6 +7,7 @@ import type { DistributorOptions } from './types.js';
 export const DISTRIBUTOR_OPTIONS = [
   'name',
   'workers',
+  'pinned',
   'burstSize',
   'capacity',
   'idField',
@@ -30,6 +31,7 @@ export function settingsOf(options: DistributorOptions): Settings {
   }
   return {
     workers: checkInteger('workers', options.workers, 1, Limit.Workers),
+    pinned: checkBoolean('pinned', options.pinned ?? false),
     burstSize: checkInteger('burstSize', options.burstSize ?? 32, 1, Limit.BurstSize),
     capacity: checkInteger('capacity', options.capacity ?? 1024, 1, Limit.Capacity),
     idField: idField?.offset ?? 0,

@@ -23,12 +23,14 @@ export class Scheduler {
   readonly #object: HeapObject;
   readonly #header: number;
   readonly #capacity: number;
+  readonly #pinned: boolean;
   readonly #cores = availableParallelism();
   #nextCheck = 0;
   #owesWaking = false;
   #wakesAtTurn = false;
 
-  constructor(object: HeapObject, { workers, capacity }: Settings) {
+  constructor(object: HeapObject, { workers, capacity, pinned }: Settings) {
+    this.#pinned = pinned;
     this.#object = object;
     this.#header = object.address;
     this.#capacity = capacity;
@@ -45,6 +47,12 @@ export class Scheduler {
     return i32[(this.#header + Header.Joined) >> 2];
   }
 
+  /** Whether all that is in flight waits for a worker to join. */
+  get stranded(): boolean {
+    if (!this.#pinned) return this.joined === 0;
+    return this.lanes.every(({ load, thread }) => load === 0 || thread < 0);
+  }
+
   /** Whether the one worker that there can be has joined, so that no choice needs `update`. */
   get settled(): boolean {
     return this.lanes.length === 1 && this.joined === 1 && this.lanes[0].thread >= 0;
@@ -53,7 +61,7 @@ export class Scheduler {
   /** Reads what workers have handed back, and follows those that joined, left or ended. */
   update(): void {
     const found = update(this.#header, this.returns.limit);
-    if ((found & Found.Stranded) !== 0) this.#rescue();
+    if ((found & Found.Stranded) !== 0 && !this.#pinned) this.#rescue();
     if ((found & Found.Silence) !== 0 && now() >= this.#nextCheck) this.#checkThreads();
   }
 

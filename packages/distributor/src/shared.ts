@@ -17,6 +17,7 @@ export const kernel: Kernel = loadKernel<Kernel>(wasm);
 /** Checked options. `idField` is an offset in a packet, or 0. */
 export interface Settings {
   readonly workers: number;
+  readonly pinned: boolean;
   readonly burstSize: number;
   readonly capacity: number;
   readonly idField: number;
@@ -46,6 +47,7 @@ export function createMemory(name: string | undefined, settings: Settings): Heap
   return HeapObject.create(KIND, name, bytes, (header) => {
     const set = (field: Header, value: number): void => void (i32[(header + field) >> 2] = value);
     set(Header.Workers, settings.workers);
+    set(Header.Pinned, Number(settings.pinned));
     set(Header.BurstSize, settings.burstSize);
     set(Header.IdField, settings.idField);
     set(Header.Mask, size - 1);

@@ -22,6 +22,12 @@ export interface DistributorOptions {
   name?: string;
   /** How many workers there can be, from 1 to 64. */
   workers: number;
+  /**
+   * Whether a tag always goes to the same worker, so that a worker's own state about a flow is right.
+   * Packets then wait for their worker, if it has left or failed, until one joins with its number.
+   * Default false: a tag with nothing in flight goes to the worker with the least to do.
+   */
+  pinned?: boolean;
   /** The most packets that a worker gets at once, up to 256. 1 is single-packet mode. Default 32. */
   burstSize?: number;
   /** The most packets that it takes before some are collected, up to 65536. Default 1024. */

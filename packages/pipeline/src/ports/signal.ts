@@ -1,0 +1,35 @@
+import type { PortWaitOptions } from '@pkt/mbuf';
+import { checkDuration, checkOptions } from '@pkt/mbuf/internal';
+
+const LONGEST_TIMER_MS = 2 ** 31 - 1;
+
+/** Lets callers in this thread wait for a change. */
+export class Signal {
+  readonly #waiters = new Set<() => void>();
+
+  notify(): void {
+    if (this.#waiters.size > 0) for (const waiter of this.#waiters) waiter();
+  }
+
+  /** Resolves once `ready()`, or when the time has run out. */
+  async until(ready: () => boolean, options: PortWaitOptions = {}): Promise<void> {
+    checkOptions('wait', options, ['timeout', 'signal']);
+    const { timeout = Infinity, signal } = options;
+    const ms = checkDuration('timeout', timeout) / 1e6;
+    signal?.throwIfAborted();
+    if (ready()) return;
+    await new Promise<void>((resolve) => {
+      const look = (): void => void (ready() && finish());
+      const finish = (): void => {
+        clearTimeout(timer);
+        signal?.removeEventListener('abort', finish);
+        this.#waiters.delete(look);
+        resolve();
+      };
+      const timer = ms > LONGEST_TIMER_MS ? undefined : setTimeout(finish, ms);
+      signal?.addEventListener('abort', finish);
+      this.#waiters.add(look);
+    });
+    signal?.throwIfAborted();
+  }
+}
