@@ -13,6 +13,12 @@ jobs:
   release:
     needs: check
     runs-on: ubuntu-latest
+    # Moving the baseline runs pkt bridge, which needs privileges.
+    container:
+      image: node:20-bookworm
+      options: --privileged --init
+    env:
+      CAN_PUBLISH: ${{ secrets.NPM_TOKEN != '' }}
     permissions:
       contents: write
       pull-requests: write
@@ -21,12 +27,12 @@ jobs:
         with:
           fetch-depth: 0
       - uses: pnpm/action-setup@v4
-      - uses: actions/setup-node@v4
-        with:
-          node-version: 20
+      - run: git config --global --add safe.directory '*'
       - run: pnpm install --frozen-lockfile
-      # Opens a pull request with the new versions, and publishes once that is merged.
+      # Opens a pull request with the new versions, and publishes once that is merged. A repository
+      # without the secret releases nothing.
       - uses: changesets/action@v1
+        if: env.CAN_PUBLISH == 'true'
         with:
           version: pnpm release:version
           publish: pnpm release:publish

@@ -14,7 +14,7 @@ function build(copy) {
   const pnpm = (...args) =>
     execFileSync('npx', ['--yes', packageManager, ...args], { cwd: copy, env, stdio: 'inherit' });
   pnpm('install', '--frozen-lockfile', '--ignore-scripts');
-  pnpm('build', '--filter=@pkt/cli');
+  pnpm('build', '--filter=./packages/*');
   for (const name of readdirSync('packages')) {
     const built = join(copy, 'packages', name);
     const { files } = JSON.parse(readFileSync(join(built, 'package.json'), 'utf8'));

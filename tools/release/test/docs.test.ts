@@ -1,10 +1,11 @@
 import { existsSync, mkdirSync, readdirSync, readFileSync, symlinkSync } from 'node:fs';
 import { dirname, join, relative } from 'node:path';
 import { afterAll, beforeAll, expect, test } from '@jest/globals';
-import { output, root, scratch } from '@pkt/testing/process';
+import { root, scratch } from '@pkt/testing/process';
 import { examplesIn, writeExample } from '../dist/examples.js';
 import { packagesIn } from '../dist/packages.js';
 import { emptyProject } from '../dist/rehearsal.js';
+import { runIsolated } from '../dist/runtimes.js';
 import { typeErrors } from '../dist/typecheck.js';
 
 const packages = packagesIn(root);
@@ -46,17 +47,8 @@ test('the compiler check can fail', () => {
 });
 
 test.each(examples)('the example at $title runs', ({ directory }) => {
-  const env = { ...process.env, HOME: directory };
   symlinkSync(join(root, 'tools'), join(directory, 'tools'));
-  // A network namespace of its own keeps an example's devices and ports off the host.
-  const isolated = [
-    '--net',
-    'sh',
-    '-c',
-    'ip link set lo up && exec "$0" main.js',
-    process.execPath,
-  ];
-  expect(() => output('unshare', isolated, { cwd: directory, env })).not.toThrow();
+  expect(() => runIsolated([process.execPath], directory, 'main.js')).not.toThrow();
 });
 
 test.each(pages.map((page) => relative(root, page)))('the links in %s lead to files', (page) => {

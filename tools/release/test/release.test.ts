@@ -7,6 +7,7 @@ import { examplesIn, writeExample } from '../dist/examples.js';
 import { closureOf, entryPointsOf, needsOf, packagesIn } from '../dist/packages.js';
 import { startRegistry } from '../dist/registry.js';
 import { emptyProject, Rehearsal, shell } from '../dist/rehearsal.js';
+import { installNodes, installOthers, runIsolated } from '../dist/runtimes.js';
 import { typeErrors } from '../dist/typecheck.js';
 import { expectWorkingPkt } from './working-pkt.js';
 
@@ -15,20 +16,11 @@ const libraries = packages.filter(({ exports }) => exports !== undefined);
 const work = scratch();
 const tool = (name) => join(root, 'tools/release/node_modules/.bin', name);
 const tarballOf = (name) => registry.tarballs().find((path) => path.includes(`/${name}/`));
-let registry, rehearsal, published, nodes;
-
-function runExample(node, cwd, file) {
-  const script = 'ip link set lo up && exec "$0" "$1"';
-  const env = { PATH: process.env.PATH, HOME: cwd };
-  return output('unshare', ['--net', 'sh', '-c', script, node, file], { cwd, env });
-}
+let registry, rehearsal, published, nodes, others;
 
 beforeAll(async () => {
-  nodes = [20, 22, 24].map((major) =>
-    process.version.startsWith(`v${major}.`)
-      ? process.execPath
-      : shell(work.directory, `npx -y node@${major} -p process.execPath`).trim(),
-  );
+  nodes = installNodes(work.directory);
+  others = installOthers(work.path('runtimes'));
   registry = await startRegistry(work.path('registry'));
   rehearsal = new Rehearsal(work.path('clone'), registry);
   published = rehearsal.release();
@@ -45,7 +37,7 @@ test('the first release publishes each package once', () => {
 });
 
 test('the examples run on three major versions of Node', () => {
-  const majors = nodes.map((node) => output(node, ['--version']).split('.')[0]);
+  const majors = nodes.map(([node]) => output(node, ['--version']).split('.')[0]);
   expect(majors).toEqual(['v20', 'v22', 'v24']);
 });
 
@@ -57,7 +49,9 @@ test.each(packages)('the tarball of $name is whole and clean', ({ name, exports 
   const maps = scripts.map((file) => `${file}.map`);
   expect(files).toEqual(expect.arrayContaining(['package/README.md', 'package/LICENSE', ...maps]));
   expect(maps.length).toBeGreaterThan(0);
-  expect(files.filter((file) => /\btest\b|fixtures|^package\/src/.test(file))).toEqual([]);
+  // A layout is shipped as source, for other packages' kernels.
+  const stray = /\/test\/|\.test\.|fixtures|^package\/src\/(?!layout\.ts$)/;
+  expect(files.filter((file) => stray.test(file))).toEqual([]);
   output(tool('publint'), ['run', tarball, '--strict']);
   if (exports) output(tool('attw'), [tarball, '--profile', 'esm-only', '--no-definitely-typed']);
 });
@@ -82,20 +76,24 @@ describe.each(libraries)('$name in an empty project', (library) => {
     expect(ours.sort()).toEqual(closure.filter((each) => each.startsWith('@pkt/')).sort());
     expect(typeErrors(sources, 'nodenext')).toBe('');
     for (const node of nodes) {
-      for (const file of ['main.js', 'main.cjs']) runExample(node, project, file);
+      for (const file of ['main.js', 'main.cjs']) runIsolated(node, project, file);
     }
+  });
+
+  test.each(['Bun', 'Deno'])('it runs on %s', (runtime) => {
+    runIsolated(others[runtime], work.path(`npm-${basename(name)}`), 'main.js');
   });
 
   test('with pnpm it runs, and bundled too if it is pure', () => {
     const { project, sources } = install('pnpm', 'add');
     expect(typeErrors(sources, 'bundler')).toBe('');
-    runExample(process.execPath, project, 'main.js');
-    runExample(process.execPath, project, 'main.cjs');
+    runIsolated([process.execPath], project, 'main.js');
+    runIsolated([process.execPath], project, 'main.cjs');
     if (closure.includes('koffi')) return;
     const outdir = emptyProject(work.path(`bundled-${basename(name)}`));
     const entryPoints = sources.map((path) => path.replace(/(?<!entries)\.ts$/, '.js'));
     buildSync({ entryPoints, outdir, bundle: true, platform: 'node', format: 'esm' });
-    runExample(process.execPath, outdir, 'main.js');
+    runIsolated([process.execPath], outdir, 'main.js');
   });
 });
 
