@@ -51,7 +51,7 @@ function dependencyRule([name, others]) {
       message,
     ),
     restrictImports(
-      [`packages/${name}/kernel/**`],
+      [`packages/${name}/kernel/**/*.ts`],
       `^\\.\\./\\.\\./|^(?!\\.|(${allowed.join('|')})/kernel/)`,
       `${message} Their kernel source is under @pkt/NAME/kernel/.`,
     ),

@@ -43,7 +43,9 @@ function refusalOf(manifest, cwd) {
   writeFileSync(join(cwd, 'load.js'), script);
   const sample = join(root, 'tools/examples/sample.pcap');
   const flags = ['--gro', '--workers', '1', '--mtu', '1500', '--telemetry', '--trace', 'none'];
-  const args = manifest.bin ? ['node_modules/.bin/pkt', 'run', sample, 'a.pcap', ...flags] : ['load.js'];
+  const args = manifest.bin
+    ? ['node_modules/.bin/pkt', 'run', sample, 'a.pcap', ...flags]
+    : ['load.js'];
   const env = { HOME: cwd, RUNTIME_DIRECTORY: cwd };
   const { status, stderr } = run(process.execPath, args, { cwd, env });
   return status === 0 ? undefined : stderr;
@@ -59,24 +61,30 @@ describe.each(RELEASES)('with the tarballs of %s', (commit) => {
   const released = packagesIn(unpackCommit(commit));
   const find = (packages, name) => packages.find((each) => each.name === name);
 
-  test.each(today)('every mix under $name works, or is refused with the remedy', ({ name }) => {
-    const needed = new Set([...closureOf(name, today), ...closureOf(name, released)]);
-    const wrong = [];
-    for (const old of subsetsOf([...needed].filter((each) => find(released, each)))) {
-      const chosen = [...needed].flatMap((x) => find(old.includes(x) ? released : today, x) ?? []);
-      const [project, subject] = [install(chosen), find(chosen, name)];
-      const refusal = refusalOf(subject, project);
-      if (refusal === undefined) expectToWork(subject, project);
-      else if (
-        old.length === 0 ||
-        new Set(refusal.match(/@pkt\/\w+/g)).size < 2 ||
-        !refusal.includes('update the @pkt packages together')
-      ) {
-        wrong.push({ old, refusal });
+  test.each(today)(
+    'every mix under $name works, or is refused with the remedy',
+    ({ name }) => {
+      const needed = new Set([...closureOf(name, today), ...closureOf(name, released)]);
+      const wrong = [];
+      for (const old of subsetsOf([...needed].filter((each) => find(released, each)))) {
+        const chosen = [...needed].flatMap(
+          (x) => find(old.includes(x) ? released : today, x) ?? [],
+        );
+        const [project, subject] = [install(chosen), find(chosen, name)];
+        const refusal = refusalOf(subject, project);
+        if (refusal === undefined) expectToWork(subject, project);
+        else if (
+          old.length === 0 ||
+          new Set(refusal.match(/@pkt\/\w+/g)).size < 2 ||
+          !refusal.includes('update the @pkt packages together')
+        ) {
+          wrong.push({ old, refusal });
+        }
       }
-    }
-    expect(wrong).toEqual([]);
-  }, 600_000);
+      expect(wrong).toEqual([]);
+    },
+    600_000,
+  );
 
   test.each(released)("the released program of $name works on today's libraries", (manifest) => {
     const packages = today.map((each) => (each.bin && manifest.bin ? manifest : each));
