@@ -38,9 +38,11 @@ export function cuckooAdd(table: i32, hash: u64, set: i32): i32 {
     if (room != 0) {
       atomic.store<u32>(room, entry);
       changeLength(table, 1);
+      store<i32>(table, moves, Table.LastMoves);
       return Added.New;
     }
   }
+  store<i32>(table, 0, Table.LastMoves);
   store<f64>(table, load<f64>(table, Table.Refusals) + 1, Table.Refusals);
   return Added.Full;
 }

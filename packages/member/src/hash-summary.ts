@@ -155,6 +155,11 @@ export class HashSummary extends SetSummary {
     return this.integerAt(Table.EvictedSet);
   }
 
+  /** How many entries the last add moved to make room: up to 2. A cache evicts instead. */
+  get moved(): number {
+    return this.integerAt(Table.LastMoves);
+  }
+
   /** A snapshot of the counters. */
   get stats(): HashSummaryStats {
     return { refusals: this.doubleAt(Table.Refusals), evictions: this.doubleAt(Table.Evictions) };
@@ -174,7 +179,7 @@ export class HashSummary extends SetSummary {
   reset(): void {
     const table = this.object.address;
     bodyAt(table, bodyBytes(this)).fill(0);
-    for (const field of [Table.Length, Table.Clock, Table.EvictedSet])
+    for (const field of [Table.Length, Table.Clock, Table.EvictedSet, Table.LastMoves])
       i32[(table + field) >> 2] = 0;
     for (const field of [Table.Refusals, Table.Evictions]) f64[(table + field) >> 3] = 0;
   }

@@ -63,6 +63,8 @@ export const enum Table {
   /** Doubles. */
   Evictions = 80,
   Refusals = 88,
+  /** 32 bits: the entries that the last add moved. */
+  LastMoves = 96,
 }
 
 /** An entry is one word, so that it changes at once: the signature over the set id, or 0. */

@@ -1,5 +1,5 @@
 import { PktError } from '@pkt/mbuf';
-import { checkInteger, type HeapObject, invalid, views } from '@pkt/mbuf/internal';
+import { checkInteger, checkOptions, type HeapObject, invalid, views } from '@pkt/mbuf/internal';
 import { kernel, scratch } from './kernel.js';
 import type { Key, Keys } from './keys.js';
 import { Added, Max, Scratch } from './layout.js';
@@ -15,6 +15,17 @@ const SETS = (scratch + Scratch.Sets) >> 1;
  * @public
  */
 export type AddResult = 'added' | 'replaced' | 'evicted' | 'full';
+
+/**
+ * Which of a key's sets {@link SetSummary.lookupMulti} gives.
+ * @public
+ */
+export interface LookupMultiOptions {
+  /** The most to give. Default: all. */
+  limit?: number;
+  /** Where the key lies in a larger array. */
+  offset?: number;
+}
 
 /** In the order of Added. */
 const ADD_RESULTS: readonly AddResult[] = ['added', 'replaced', 'evicted', 'full'];
@@ -32,12 +43,12 @@ function copyResults(sets: Uint16Array, first: number, count: number): void {
   }
 }
 
-function checkResults(sets: Uint16Array, needed: number): void {
+function checkResults(sets: Uint16Array, needed: number, name: string = 'sets'): void {
   if (!ArrayBuffer.isView(sets) || sets[Symbol.toStringTag] !== 'Uint16Array') {
-    throw invalid('sets', 'a Uint16Array', sets);
+    throw invalid(name, 'a Uint16Array', sets);
   }
   if (sets.length < needed) {
-    throw new PktError('ERANGE', `sets has room for ${sets.length} results, not ${needed}`);
+    throw new PktError('ERANGE', `${name} has room for ${sets.length} results, not ${needed}`);
   }
 }
 
@@ -105,12 +116,16 @@ export abstract class SetSummary extends Summary {
     );
   }
 
-  /** Every set that the key is in, lowest first. */
-  lookupMulti(key: Key, offset?: number): number[] {
+  /** Every set that the key is in, lowest first. A number as `options` is the `offset`. */
+  lookupMulti(key: Key, options: number | LookupMultiOptions = {}): number[] {
     const summary = this.object.address;
-    const length = this.keys.stage(key, offset);
+    if (typeof options === 'number') options = { offset: options };
+    checkOptions('lookupMulti', options, ['limit', 'offset']);
+    const limit = checkInteger('limit', options.limit ?? Max.Set, 0, 2 ** 32 - 1);
+    const length = this.keys.stage(key, options.offset);
     const sets: number[] = [];
-    for (let set = 0; (set = nextSet(summary, 0, length, set)) !== 0;) sets.push(set);
+    for (let set = 0; sets.length < limit && (set = nextSet(summary, 0, length, set)) !== 0;)
+      sets.push(set);
     return sets;
   }
 
@@ -135,13 +150,16 @@ export abstract class SetSummary extends Summary {
 
   /**
    * Writes to `sets` a row of `perKey` ids for each key: its lowest sets in order, and then zeros.
+   * @param counts - Gets how many sets each row has, which is at most `perKey`.
    * @returns How many keys are in a set.
    */
-  lookupMultiBulk(keys: Keys, sets: Uint16Array, perKey: number): number {
+  lookupMultiBulk(keys: Keys, sets: Uint16Array, perKey: number, counts?: Uint16Array): number {
     const summary = this.object.address;
     const total = this.keys.count(keys);
     checkResults(sets, total * checkInteger('perKey', perKey, 1, Max.Set));
+    if (counts !== undefined) checkResults(counts, total, 'counts');
     sets.fill(0, 0, total * perKey);
+    counts?.fill(0, 0, total);
     let found = 0;
     for (let first = 0; first < total;) {
       const count = this.keys.stageBatch(keys, first, total);
@@ -151,6 +169,7 @@ export abstract class SetSummary extends Summary {
         for (let column = 0, set = 0; column < perKey; column++) {
           if ((set = nextSet(summary, index, length, set)) === 0) break;
           sets[row + column] = set;
+          if (counts !== undefined) counts[first + index]++;
         }
         if (sets[row] !== 0) found++;
       }

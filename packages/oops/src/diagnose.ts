@@ -2,7 +2,7 @@
 import { existsSync, readFileSync } from 'node:fs';
 import { attempt, type Findings } from './report.js';
 import { signalOfStatus } from './signals.js';
-import type { Ending } from './supervise.js';
+import type { Ending } from './types.js';
 
 const MEANINGS: Partial<Record<NodeJS.Signals, string>> = {
   SIGSEGV: 'invalid memory access',

@@ -4,6 +4,7 @@
  */
 export * from './index.js';
 export { Oops, type OopsOptions } from './oops.js';
-export type { OopsCause, OopsEvent, OopsReport, OopsTrace, ReportOptions } from './report.js';
+export type { ReportOptions } from './report.js';
 export { exitLike } from './signals.js';
-export { type Ending, supervise, type SuperviseOptions } from './supervise.js';
+export { supervise, type SuperviseOptions } from './supervise.js';
+export type { Ending, OopsCause, OopsEvent, OopsReport, OopsTrace } from './types.js';

@@ -1,7 +1,7 @@
 // Watching for errors without handling them: Node acts on each as it would without us.
 import { errorMonitor, type EventEmitter } from 'node:events';
 import type { Worker } from 'node:worker_threads';
-import type { OopsCause } from './report.js';
+import type { OopsCause } from './types.js';
 
 /** Marks our listener, for other copies of this package too. */
 const MARK = Symbol.for('@pkt/oops listener');

@@ -6,13 +6,12 @@ import { Hooks } from './hooks.js';
 import {
   attempt,
   checkOutput,
-  type OopsCause,
-  type OopsReport,
   type Output,
   publish,
   REPORT_OPTIONS,
   type ReportOptions,
 } from './report.js';
+import type { OopsCause, OopsReport } from './types.js';
 import { collect, describe, summarize } from './values.js';
 
 const HOOKED: readonly OopsCause[] = ['uncaught-exception', 'unhandled-rejection', 'worker-error'];

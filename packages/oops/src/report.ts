@@ -1,10 +1,11 @@
-// What a report holds, and where it goes.
+// Putting a report together, and where it goes.
 import { mkdirSync, mkdtempSync, writeFileSync, writeSync } from 'node:fs';
 import { join } from 'node:path';
 import { checkBoolean, checkInteger, checkLayout, Layout } from '@pkt/mbuf/internal';
 import type { RecordedTrace } from '@pkt/trace';
 import { checkDirectory, jsonFields } from '@pkt/trace/internal';
 import { formatReport } from './text.js';
+import type { OopsReport, OopsTrace } from './types.js';
 import { summarize } from './values.js';
 
 checkLayout('@pkt/oops', Layout.Version);
@@ -12,76 +13,6 @@ checkLayout('@pkt/oops', Layout.Version);
 const NS_PER_SECOND = 1_000_000_000n;
 const STDERR = 2;
 const PATIENCE_MS = 1000;
-
-/**
- * Why a report was made. The last three come from {@link supervise}.
- * @beta
- */
-export type OopsCause =
-  | 'uncaught-exception'
-  | 'unhandled-rejection'
-  | 'worker-error'
-  | 'requested'
-  | 'signal'
-  | 'out-of-memory'
-  | 'exit';
-
-/**
- * A trace event in a report.
- * @beta
- */
-export interface OopsEvent {
-  /** ISO 8601, to the nanosecond. */
-  time: string;
-  /** The name of its thread. */
-  thread: string;
-  /** The name of its tracepoint. */
-  name: string;
-  /** Its values. A blob is hexadecimal, and a number that JSON can't hold exactly is a string. */
-  fields: Record<string, number | string>;
-}
-
-/**
- * The end of one process's trace.
- * @beta
- */
-export interface OopsTrace {
-  /** The process. */
-  pid: number;
-  /** How many events its buffers had overwritten or discarded. */
-  lost: number;
-  /** The last of each thread, in order of time. */
-  events: OopsEvent[];
-}
-
-/**
- * What a program was doing. It is plain JSON, as `report.json` holds it.
- * @beta
- */
-export interface OopsReport {
-  /** Marks the file. */
-  format: 'pkt-oops';
-  /** Of the format. */
-  version: 1;
-  /** Why it was made. */
-  cause: OopsCause;
-  /** What happened, in a line. */
-  summary: string;
-  /** When it was made, in ISO 8601. */
-  time: string;
-  /** The error with its stack, properties and causes, if there is one. */
-  error?: string;
-  /** Facts such as `pid` and `command`. */
-  process: Record<string, number | string | string[]>;
-  /** What each section gave, by name. */
-  sections: Record<string, unknown>;
-  /** One for each process that has trace events. */
-  traces: OopsTrace[];
-  /** What could not be read or saved. */
-  problems: string[];
-  /** Where it and the whole traces were saved, if they were. */
-  directory?: string;
-}
 
 /**
  * Where reports go, and how much they show.

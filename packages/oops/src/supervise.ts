@@ -7,15 +7,9 @@ import { now, PktError } from '@pkt/mbuf';
 import { checkOptions, invalid, show } from '@pkt/mbuf/internal';
 import { readTrace, type RecordedTrace } from '@pkt/trace';
 import { diagnose, kernelOomKills } from './diagnose.js';
-import {
-  attempt,
-  checkOutput,
-  type OopsReport,
-  publish,
-  REPORT_OPTIONS,
-  type ReportOptions,
-} from './report.js';
+import { attempt, checkOutput, publish, REPORT_OPTIONS, type ReportOptions } from './report.js';
 import { Forwarder } from './signals.js';
+import type { Ending, OopsReport } from './types.js';
 
 /** Of a command that starts many processes, the traces of the last to write. */
 const MAX_TRACES = 16;
@@ -36,19 +30,6 @@ export interface SuperviseOptions extends ReportOptions {
    * to the program. Default: those of `PKT_TRACE`, or else all.
    */
   trace?: readonly RegExp[];
-}
-
-/**
- * How a supervised command ended.
- * @beta
- */
-export interface Ending {
-  /** Its exit status, or null if a signal killed it. */
-  status: number | null;
-  /** The signal that killed it, or null. */
-  signal: NodeJS.Signals | null;
-  /** The report, if there was cause for one. */
-  report?: OopsReport;
 }
 
 function checkCommand({ command, args = [], env = {}, trace = [] }: SuperviseOptions): void {

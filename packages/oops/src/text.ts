@@ -1,6 +1,6 @@
 // A report as text for a terminal or a log.
 import { inspect } from 'node:util';
-import type { OopsEvent, OopsReport } from './report.js';
+import type { OopsEvent, OopsReport } from './types.js';
 
 /** A crash often comes of hostile input, which then stands in its message. */
 function escape(line: string): string {

@@ -3,10 +3,11 @@ import { PktError } from '@pkt/mbuf';
 import { checkBoolean, checkName, checkOptions, invalid, views } from '@pkt/mbuf/internal';
 import { rings } from './buffers.js';
 import { Control } from './layout.js';
+import { checkLevel, processLevel, setProcessLevel } from './levels.js';
 import { definitions } from './registry.js';
 import { saveAtExitIfAsked } from './save.js';
 import { changeSettings, checkBufferSize, checkMode, control, locked, settings } from './state.js';
-import type { TraceMode } from './types.js';
+import type { TraceLevel, TraceMode } from './types.js';
 import { nameThread } from './writer.js';
 
 const { i32 } = views;
@@ -27,6 +28,8 @@ export interface TraceOptions {
   saveAtExit?: boolean;
   /** Whether fast-path points can record. Default: false (`PKT_TRACE_FAST_PATH`). */
   fastPath?: boolean;
+  /** Points that are less severe than this don't record. Default: `debug` (`PKT_TRACE_LEVEL`). */
+  level?: TraceLevel;
 }
 
 export function currentMode(): TraceMode {
@@ -51,6 +54,7 @@ export function configureTrace(options: TraceOptions): void {
     'directory',
     'saveAtExit',
     'fastPath',
+    'level',
   ]);
   locked(() => {
     const old = settings();
@@ -60,6 +64,7 @@ export function configureTrace(options: TraceOptions): void {
       options.directory === undefined ? old.directory : checkDirectory(options.directory);
     const saveAtExit = checkBoolean('saveAtExit', options.saveAtExit ?? old.saveAtExit);
     const fastPath = checkBoolean('fastPath', options.fastPath ?? old.fastPath);
+    const level = checkLevel('level', options.level ?? processLevel());
     if (bufferSize !== old.bufferSize && rings().length > 0) {
       const message = `trace buffers of ${old.bufferSize} bytes exist; set bufferSize before the first event`;
       throw new PktError('EBUSY', message);
@@ -71,6 +76,7 @@ export function configureTrace(options: TraceOptions): void {
     }
     changeSettings({ bufferSize, directory, saveAtExit, fastPath });
     Atomics.store(i32, DISCARDING, +(mode === 'discard'));
+    setProcessLevel(level);
   });
   saveAtExitIfAsked();
 }

@@ -6,9 +6,14 @@ import type { Definition, Field, Metadata, Stream } from './types.js';
 export const NS_PER_SECOND = 1_000_000_000n;
 
 /** Readers drop one leading underscore, which lets a field be named like a keyword. */
+function identifier(name: string): string {
+  // With an underscore, these three are keywords themselves.
+  return /^(Bool|Complex|Imaginary)$/.test(name) ? name : `_${name}`;
+}
+
 function declareField([name, type]: Field): string {
-  if (type !== 'blob') return `    ${type}_t _${name};\n`;
-  return `    u8_t _${name}_length;\n    blob_t _${name}[_${name}_length];\n`;
+  if (type !== 'blob') return `    ${type}_t ${identifier(name)};\n`;
+  return `    u8_t _${name}_length;\n    blob_t ${identifier(name)}[_${name}_length];\n`;
 }
 
 /** Names hold no control characters, so JSON escapes just what CTF does. */

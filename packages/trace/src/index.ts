@@ -9,4 +9,4 @@ export { perfettoJson } from './perfetto.js';
 export { readTrace, type RecordedTrace, snapshotTrace, type TraceThread } from './recorded.js';
 export { saveTrace } from './save.js';
 export { dumpTrace, dumpTraceMetadata, traceStatus, type TraceStatus } from './status.js';
-export type { TraceMode } from './types.js';
+export type { TraceLevel, TraceMode } from './types.js';

@@ -45,6 +45,16 @@ export const enum Control {
   Size = Buffers + 4 * Limit.Buffers,
 }
 
+/** A second such block, of bytes. */
+export const enum Levels {
+  Process = 0,
+  /** The level of each point. */
+  Points = 64,
+  /** 1 for each point that is enabled, but whose level keeps it from recording. */
+  Muted = Points + Limit.Points,
+  Size = Muted + Limit.Points,
+}
+
 export const enum Format {
   /** "PKTR". */
   RingMagic = 0x5254_4b50,

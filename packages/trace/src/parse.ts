@@ -9,7 +9,7 @@ import type { Definition, Field, FieldType, Image, Metadata, Stream } from './ty
 
 const EVENT =
   /^\n {2}id = (\d+);\n {2}name = "((?:[^"\\\p{Cc}]|\\["\\]){1,63})";\n {2}fields := struct \{\n([^}]*) {2}\};\n\};\n$/u;
-const FIELD = /^ {4}(\w+)_t _([a-zA-Z]\w*)(?:\[\w+\])?;$/;
+const FIELD = /^ {4}(\w+)_t _?([a-zA-Z]\w*)(?:\[\w+\])?;$/;
 
 export function damaged(problem: string): PktError {
   return new PktError('EBADMSG', `the trace is damaged: ${problem}`);

@@ -8,4 +8,4 @@ export {
   Tracepoint,
   type TracepointOptions,
 } from './tracepoint.js';
-export type { Field, FieldType } from './types.js';
+export type { Field, FieldType, TraceLevel } from './types.js';

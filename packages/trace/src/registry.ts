@@ -2,6 +2,7 @@
 import { PktError } from '@pkt/mbuf';
 import { show, views } from '@pkt/mbuf/internal';
 import { Control, Limit } from './layout.js';
+import { flagOf, setEnabled, setLevel } from './levels.js';
 import { mirrorPoint } from './mirror.js';
 import {
   changeSettings,
@@ -12,7 +13,7 @@ import {
   settings,
   storeJson,
 } from './state.js';
-import type { Definition } from './types.js';
+import type { Definition, TraceLevel } from './types.js';
 
 const { i32, u8 } = views;
 const COUNT = (control + Control.PointCount) >> 2;
@@ -32,11 +33,6 @@ export function findPoint(name: string): number {
   return definitions().findIndex((point) => point.name === name);
 }
 
-/** The address of the byte that a point tests. */
-export function flagOf(id: number): number {
-  return control + Control.Enabled + id;
-}
-
 /** Whether a point records: a fast-path point may be enabled, and yet not. */
 export function isRecording(id: number): boolean {
   return Atomics.load(u8, flagOf(id)) !== 0 && !isInert(definitions()[id]);
@@ -46,12 +42,8 @@ export function isInert(point: Definition): boolean {
   return point.fastPath === true && !settings().fastPath;
 }
 
-export function setEnabled(id: number, enable: boolean): void {
-  Atomics.store(u8, flagOf(id), +enable);
-}
-
 /** Returns the point's id. Each thread that loads a module defines its points again. */
-export function register(point: Definition): number {
+export function register(point: Definition, level: TraceLevel): number {
   return locked(() => {
     const found = findPoint(point.name);
     if (found >= 0) {
@@ -68,6 +60,7 @@ export function register(point: Definition): number {
       new RegExp(source, flags).test(point.name),
     );
     storeJson(control + Control.Points + 4 * id, point);
+    setLevel(id, level);
     setEnabled(id, rule?.enable ?? false);
     mirrorPoint(point, id);
     Atomics.store(i32, COUNT, id + 1);

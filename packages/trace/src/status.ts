@@ -1,11 +1,13 @@
 import { readRings } from './buffers.js';
 import { currentMode, type TraceOptions } from './configure.js';
 import { metadataText } from './ctf.js';
+import { levelOf, processLevel } from './levels.js';
 import type { TraceThread } from './recorded.js';
 import { definitions, isRecording } from './registry.js';
 import { threadOf } from './ring.js';
 import { baseDirectory } from './save.js';
 import { origin, settings } from './state.js';
+import type { TraceLevel } from './types.js';
 
 /**
  * The settings, points and buffers of the process at one moment.
@@ -15,7 +17,7 @@ export interface TraceStatus extends Required<TraceOptions> {
   /** Whether any point is enabled. */
   enabled: boolean;
   /** Every tracepoint, oldest first. */
-  points: { name: string; enabled: boolean; fastPath: boolean }[];
+  points: { name: string; enabled: boolean; fastPath: boolean; level: TraceLevel }[];
   /** Every thread that has a buffer, whether or not it still runs. */
   threads: TraceThread[];
   /** All lost events: those of `threads`, and those of threads that have no buffer. */
@@ -36,6 +38,7 @@ export function traceStatus(): TraceStatus {
     name: point.name,
     enabled: isRecording(id),
     fastPath: point.fastPath === true,
+    level: levelOf(id),
   }));
   return {
     enabled: points.some((point) => point.enabled),
@@ -44,6 +47,7 @@ export function traceStatus(): TraceStatus {
     directory: baseDirectory(),
     saveAtExit,
     fastPath,
+    level: processLevel(),
     points,
     threads,
     lost: threads.reduce((sum, thread) => sum + thread.lost, lostElsewhere),
@@ -55,17 +59,18 @@ export function traceStatus(): TraceStatus {
  * @public
  */
 export function dumpTrace(): string {
-  const { enabled, mode, bufferSize, directory, lost, points, threads } = traceStatus();
+  const { enabled, mode, level, bufferSize, directory, lost, points, threads } = traceStatus();
   return [
     `Tracing is ${enabled ? 'enabled' : 'disabled'}`,
     `  mode: ${mode}`,
+    `  level: ${level}`,
     `  buffer size: ${bufferSize}`,
     `  directory: ${directory}`,
     `  lost events: ${lost}`,
     `Tracepoints: ${points.length}`,
     ...points.map(
       (each) =>
-        `  ${each.name}: ${each.enabled ? 'enabled' : 'disabled'}${each.fastPath ? ', fast path' : ''}`,
+        `  ${each.name}: ${each.enabled ? 'enabled' : 'disabled'}${each.fastPath ? ', fast path' : ''} (${each.level})`,
     ),
     `Threads: ${threads.length}`,
     ...threads.map(

@@ -11,8 +11,9 @@ import {
 } from '@pkt/mbuf/internal';
 import { FIELD_TYPES } from './fields.js';
 import { Limit } from './layout.js';
-import { definitions, findPoint, flagOf, isInert, register, setEnabled } from './registry.js';
-import type { Field, FieldType } from './types.js';
+import { checkLevel, flagOf, levelOf, setEnabled, setLevel } from './levels.js';
+import { definitions, findPoint, isInert, register } from './registry.js';
+import type { Field, FieldType, TraceLevel } from './types.js';
 import { compile, type Emitters } from './writer.js';
 
 const { u8 } = views;
@@ -49,6 +50,8 @@ export interface TracepointOptions<Fields extends readonly Field[]> {
   fields?: Fields;
   /** Makes the point do nothing, at no cost, unless fast-path tracing is on. Default: false. */
   fastPath?: boolean;
+  /** The level that it starts with, when it is first defined. Default: `info`. */
+  level?: TraceLevel;
 }
 
 /** Array.isArray would narrow a readonly array to any[]. */
@@ -112,12 +115,12 @@ export class Tracepoint<const Fields extends readonly Field[] = []> {
    * @throws `EEXIST` if the name has another definition, `ENOSPC` once 4096 are defined.
    */
   constructor(options: TracepointOptions<Fields>) {
-    checkOptions('Tracepoint', options, ['name', 'fields', 'fastPath']);
+    checkOptions('Tracepoint', options, ['name', 'fields', 'fastPath', 'level']);
     this.name = checkName('the name of a tracepoint', options.name);
     this.fields = checkFields(options.fields ?? []) as readonly Field[] as Fields;
     this.fastPath = checkBoolean('fastPath', options.fastPath ?? false);
     const point = { name: this.name, fields: this.fields, fastPath: this.fastPath };
-    this.#id = register(point);
+    this.#id = register(point, checkLevel('level', options.level ?? 'info'));
     this.#flag = flagOf(this.#id);
     this.#inert = isInert(point);
     // Assigned just once, without a first value of undefined, so that V8 takes them as constant.
@@ -141,7 +144,15 @@ export class Tracepoint<const Fields extends readonly Field[] = []> {
     return u8[this.#flag] !== 0 && !this.#inert;
   }
 
-  /** Starts recording, in every thread. */
+  /** It records only if this is as severe as the process's level, or more. All threads share it. */
+  get level(): TraceLevel {
+    return levelOf(this.#id);
+  }
+  set level(level: TraceLevel) {
+    setLevel(this.#id, checkLevel('level', level));
+  }
+
+  /** Starts recording, in every thread, as far as its level allows. */
   enable(): void {
     setEnabled(this.#id, true);
   }

@@ -30,6 +30,13 @@ export type Field = readonly [name: string, type: FieldType];
  */
 export type TraceMode = 'overwrite' | 'discard';
 
+/**
+ * How much an event matters, from `emergency` down to `debug`, as in syslog.
+ * @public
+ */
+export type TraceLevel =
+  'emergency' | 'alert' | 'critical' | 'error' | 'warning' | 'notice' | 'info' | 'debug';
+
 /** A tracepoint, as all threads know it. Its id is its place in the list of them. */
 export interface Definition {
   readonly name: string;

@@ -108,18 +108,19 @@ test('the environment sets everything, and status and dumps show it', () => {
   expect(status).toEqual({
     enabled: true,
     mode: 'discard',
+    level: 'debug',
     bufferSize: 65536,
     directory: temporary.directory,
     saveAtExit: false,
     fastPath: false,
     points: [
-      { name: 'app.rx', enabled: true, fastPath: false },
-      { name: 'lib.app', enabled: false, fastPath: true },
+      { name: 'app.rx', enabled: true, fastPath: false, level: 'info' },
+      { name: 'lib.app', enabled: false, fastPath: true, level: 'info' },
     ],
     threads: [{ threadId: 0, name: 'rx 0', length: 1, lost: 0 }],
     lost: 0,
   });
-  expect(dump).toMatch(/mode: discard\n.*app\.rx: enabled\n.*0 rx 0: 1 events, 0 lost\n$/s);
+  expect(dump).toMatch(/mode: discard\n.*app\.rx: enabled \(info\)\n.*0 rx 0: 1 events, 0 lost\n$/s);
   expect(metadata).toMatch(/^\/\* CTF 1\.8 \*\/.*name = "lib\.app"/s);
   expect(readdirSync(temporary.directory)).toEqual([]);
 });

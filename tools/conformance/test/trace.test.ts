@@ -94,6 +94,25 @@ test("names that look like CTF's own words stay text", () => {
   expect([...readTrace(temporary.directory)].map(({ name }) => name)).toEqual(names);
 });
 
+test("every keyword of CTF's grammar can name a field", () => {
+  const words = record(({ Tracepoint }) => {
+    const words = `align callsite char clock const double enum env event float floating_point int
+      integer long short signed stream string struct trace typealias typedef unsigned variant void
+      Bool Complex Imaginary`.split(/\s+/);
+    for (const word of words) {
+      new Tracepoint({ name: word, fields: [[word, 'u8']] }).emit(1);
+      new Tracepoint({ name: `${word}[]`, fields: [[word, 'blob']] }).emit(Buffer.of(2));
+    }
+    return words;
+  });
+  expect(babeltrace(temporary.directory).map(({ fields }) => fields)).toEqual(
+    [...words].flatMap((word) => [`${word} = 1`, `${word}_length = 1, ${word} = [ [0] = 0x2 ]`]),
+  );
+  expect([...readTrace(temporary.directory)].map(({ fields }) => Object.keys(fields))).toEqual(
+    [...words].flatMap((word) => [[word], [word]]),
+  );
+});
+
 test.each([
   ['overwrite', 9000],
   ['discard', 0],
