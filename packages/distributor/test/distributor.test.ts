@@ -220,7 +220,7 @@ describe('a distributor', () => {
       [() => new DistributorWorker({ name, worker: 0 }), 'it must leave'],
       [() => workers[0].poll(), 'call request() first'],
       [() => distributor.process([]), 'must be a Burst'],
-      [() => distributor.flushSync({ timeout: '1s' }), 'timeout must be'],
+      [() => distributor.flushSync({ timeout: 'soon' }), 'timeout must be'],
     ]) {
       expect(action).toThrow(message);
     }

@@ -53,6 +53,16 @@ export function attach(packet: i32, owner: i32, data: i32, length: i32): void {
   store<i32>(packet + Meta.Length, length);
 }
 
+/** Where the byte at an offset of a packet lies. */
+export function byteAddress(packet: i32, offset: i32): i32 {
+  let segment = packet;
+  while (offset >= load<i32>(segment + Meta.DataLength)) {
+    offset -= load<i32>(segment + Meta.DataLength);
+    segment = load<i32>(segment + Meta.Next);
+  }
+  return load<i32>(segment + Meta.Data) + offset;
+}
+
 /** Copies a range of a packet to `to`, which lies outside it. */
 export function gather(packet: i32, offset: i32, length: i32, to: i32): void {
   for (let segment = packet; length > 0; segment = load<i32>(segment + Meta.Next)) {

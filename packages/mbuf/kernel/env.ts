@@ -6,3 +6,7 @@ export declare const thread: i32;
 export declare const threadIndex: i32;
 /** Sleeps briefly, unless the lock at an address is free. */
 export declare function nap(address: i32): void;
+/** For the checked mode: a slot, or a buffer that is a block, is about to be given back. */
+export declare function noteFreed(slot: i32): void;
+/** For the checked mode: `count` slots, whose handles are at `items`, have left a pool. */
+export declare function noteTaken(pool: i32, items: i32, count: i32): void;

@@ -2,6 +2,7 @@ import { copyHandles, itemAt, lengthOf, removeFirst, roomOf, setLength } from '.
 
 export {
   attach,
+  byteAddress,
   clone,
   copyMetadata,
   extend,
@@ -14,7 +15,7 @@ export {
   truncate,
 } from './chain';
 export { allocate, allocateBulk, finishThread, flushCache, free, freeBurst } from './pool';
-export { dequeue, enqueue } from './ring';
+export { closeRing, dequeue, enqueue } from './ring';
 
 /** JavaScript's own copies go a byte at a time when shared memory is misaligned. */
 export function copy(to: i32, from: i32, length: i32): void {

@@ -1,11 +1,18 @@
 // Allocating and freeing. Between any two points where a thread can be terminated (see sync.ts),
 // each slot is in a pool, a cache, a burst or the thread's record, where it can be found again.
-import { Block, List, Meta, Pool, State, Thread } from '../src/layout';
-import { thread, threadIndex } from './env';
+import { Block, Heap, List, Meta, Pool, State, Thread } from '../src/layout';
+import { noteFreed, noteTaken, thread, threadIndex } from './env';
 import { copyHandles, handleAt, itemAt, lengthOf, setLength } from './list';
 import { lock, unlock } from './sync';
 
 const LINKTYPE_ETHERNET = 1;
+/** In the checked mode, how many other slots are used before a freed one is used again. */
+const HELD_BACK = 8192;
+
+/** Pools then have no caches, so only the slow paths need ask. @inline */
+function isChecked(): bool {
+  return load<i32>(Heap.Checks) != 0;
+}
 
 /** @inline */
 function cacheOf(pool: i32, index: i32): i32 {
@@ -17,8 +24,25 @@ function dataOffsetOf(pool: i32): i32 {
   return Meta.Size + load<i32>(pool + Pool.Headroom);
 }
 
+/** Puts each of a cache's slots deep in the pool's stack. */
+function holdBack(pool: i32, cache: i32): void {
+  for (let left = lengthOf(cache) - 1; left >= 0; left--) {
+    noteFreed(handleAt(cache, left));
+    lock(pool + Pool.Lock);
+    const top = load<i32>(pool + Pool.Top);
+    const above = min(top, HELD_BACK);
+    const place = pool + Pool.Stack + ((top - above) << 2);
+    memory.copy(place + 4, place, above << 2);
+    store<i32>(place, handleAt(cache, left));
+    store<i32>(pool + Pool.Top, top + 1);
+    setLength(cache, left);
+    unlock(pool + Pool.Lock);
+  }
+}
+
 /** Moves all but `keep` of a cache's slots to the pool's stack. */
 function spill(pool: i32, cache: i32, keep: i32): void {
+  if (isChecked()) return holdBack(pool, cache);
   lock(pool + Pool.Lock);
   const top = load<i32>(pool + Pool.Top);
   const count = lengthOf(cache) - keep;
@@ -111,6 +135,7 @@ function takeFromStack(pool: i32, cache: i32, burst: i32, count: i32): bool {
     store<i32>(pool + Pool.Failures, load<i32>(pool + Pool.Failures) + 1);
   }
   unlock(pool + Pool.Lock);
+  if (top >= 0 && isChecked()) noteTaken(pool, to, count);
   return top >= 0;
 }
 
@@ -172,6 +197,11 @@ function recycle(slot: i32, pool: i32): void {
   if (length >= size) spill(pool, cache, size >> 1);
 }
 
+function freeBuffer(buffer: i32): void {
+  if (isChecked()) noteFreed(buffer);
+  else atomic.store<i32>(buffer - Block.Size + Block.Serial, 0);
+}
+
 /** Drops references to a slot's buffer. @inline */
 export function unreference(slot: i32, count: i32 = 1): void {
   // A sole holder races with nobody, and is spared the locked instruction.
@@ -179,7 +209,7 @@ export function unreference(slot: i32, count: i32 = 1): void {
   if (atomic.load<i32>(refs) == count || atomic.sub<i32>(refs, count) == count) {
     const pool = load<i32>(slot + Meta.Pool);
     if (pool != 0) recycle(slot, pool);
-    else atomic.store<i32>(slot - Block.Size + Block.Serial, 0);
+    else freeBuffer(slot);
   }
 }
 

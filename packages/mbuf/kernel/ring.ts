@@ -1,7 +1,9 @@
 // The ring. A side with several threads takes a lock, under which there is no loop (see sync.ts):
 // a terminated thread has moved all of its packets or none, and blocks nobody.
-import { Queue } from '../src/layout';
+import { Queue, Thread } from '../src/layout';
+import { thread } from './env';
 import { copyHandles, itemAt, lengthOf, removeFirst, roomOf, setLength } from './list';
+import { freeBurst } from './pool';
 import { lock, unlock, wake } from './sync';
 
 /** @inline */
@@ -37,9 +39,26 @@ function take(ring: i32, burst: i32, least: i32, most: i32, locked: bool): i32 {
   const length = lengthOf(burst);
   copy(itemAt(burst, length), ring + Queue.Items + (start << 2), first, locked);
   if (first < count) copy(itemAt(burst, length + first), ring + Queue.Items, count - first, locked);
+  // Even a single consumer has a rival in a thread that closes the ring.
+  if (atomic.cmpxchg<i32>(ring + Queue.Head, head, head + count) != head) return 0;
   setLength(burst, length + count);
-  atomic.store<i32>(ring + Queue.Head, head + count);
   return count;
+}
+
+function drain(ring: i32): void {
+  const single = thread + Thread.Single;
+  // Ring.enqueue may have left its packet here, which is still its caller's.
+  if (lengthOf(single) > 0) return;
+  while (atomic.load<i32>(ring + Queue.Head) != atomic.load<i32>(ring + Queue.Tail)) {
+    take(ring, single, 1, 1, false);
+    freeBurst(single);
+  }
+}
+
+/** Frees a ring's packets, and those that other threads are just putting in it. */
+export function closeRing(ring: i32): void {
+  atomic.store<i32>(ring + Queue.Closed, 1);
+  drain(ring);
 }
 
 /** Moves as many of a burst's packets as fit, if that is `least` (1 or more). */
@@ -53,6 +72,8 @@ export function enqueue(ring: i32, burst: i32, least: i32): i32 {
     count = put(ring, burst, least, false);
   }
   if (count > 0) wake(ring + Queue.HasPackets);
+  // Either the thread that closes it sees these packets, or this one sees that it is closed.
+  if (atomic.load<i32>(ring + Queue.Closed)) drain(ring);
   return count;
 }
 

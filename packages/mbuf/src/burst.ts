@@ -1,17 +1,39 @@
-import { threadId } from 'node:worker_threads';
-import { allocateBlock, freeBlock, headerField } from './heap/allocator.js';
-import { checkInteger, invalid } from './check.js';
+import { checkInteger, invalid, show } from './check.js';
 import { PktError } from './error.js';
+import { freeBlock, headerWord } from './heap/blocks.js';
+import { CHECKED, noteFreeCall } from './heap/checks.js';
 import { views } from './heap/heap.js';
 import { core } from './heap/kernel.js';
-import { Block, Limit, List, Meta } from './layout.js';
-import { type Mbuf, mbufAt } from './packet/mbuf.js';
+import { Lifetime, Weight } from './heap/lifetime.js';
+import { isStillHeld, Loan, loansOf, noteHolder, sortPackets } from './heap/loans.js';
+import { allocateOwnedBlock } from './heap/owned-block.js';
+import { Block, Limit, List, Meta, State } from './layout.js';
+import { type Mbuf, mbufAt, whenDropped } from './packet/mbuf.js';
 import { liveHandle, notLiveError } from './packet/segments.js';
 
 const { i32 } = views;
 const { freeBurst, move } = core;
+const TYPICAL_PACKETS = 32;
 
-const abandoned = new FinalizationRegistry<number>(freeBlock);
+/** A packet that the program was lent stays good for as long as it keeps the Mbuf. */
+function releaserOf(burst: number): () => void {
+  return () => {
+    const { unseen, lent } = sortPackets(burst);
+    const serial = i32[headerWord(burst, Block.Serial)];
+    for (const packet of unseen) core.free(packet);
+    for (const packet of lent) freeWhenDropped(packet, serial);
+    freeBlock(burst);
+  };
+}
+
+function freeWhenDropped(packet: number, serial: number): void {
+  const generation = i32[(packet + Meta.Generation) >> 2];
+  whenDropped(packet, () => isStillHeld(packet, generation, serial) && core.free(packet));
+}
+
+function isPromise(value: unknown): boolean {
+  return typeof (value as Promise<unknown> | undefined)?.then === 'function';
+}
 
 /** The handle of an argument that must be an open Burst. */
 export function burstHandle(burst: Burst): number {
@@ -29,26 +51,37 @@ export function burstHandle(burst: Burst): number {
 export class Burst implements Iterable<Mbuf> {
   /** The most packets that it holds. */
   readonly capacity: number;
+  readonly #loans: number;
+  readonly #serial: number;
+  readonly #lifetime: Lifetime;
+  /** 0 once it is closed. */
   #address: number;
+  /** The same, but also 0 during `retain`. */
+  #handle: number;
 
   /** Makes an empty burst for 1 to 65536 packets. */
-  constructor(capacity: number = 32) {
+  constructor(capacity: number = TYPICAL_PACKETS) {
     this.capacity = checkInteger('capacity', capacity, 1, Limit.BurstCapacity);
-    this.#address = allocateBlock(List.Items + capacity * 4, 'a burst');
-    i32[(this.#address + List.Capacity) >> 2] = capacity;
-    i32[headerField(this.#address, Block.Thread) >> 2] = threadId + 1;
-    abandoned.register(this, this.#address, this);
+    const bytes = List.Items + capacity * (4 + Loan.Size);
+    const address = allocateOwnedBlock(bytes, 'a burst', Block.IsBurst);
+    i32[(address + List.Capacity) >> 2] = capacity;
+    this.#address = this.#handle = address;
+    this.#loans = loansOf(address);
+    this.#serial = i32[headerWord(address, Block.Serial)];
+    const weight = bytes + Math.min(capacity, TYPICAL_PACKETS) * Weight.Packet;
+    this.#lifetime = new Lifetime(weight, releaserOf(address));
   }
 
   /** The integer by which libraries find the burst in the heap. */
   get handle(): number {
-    if (this.#address === 0) throw new PktError('EBADF', 'the burst is closed');
-    return this.#address;
+    if (this.#handle === 0) throw this.#unusableError();
+    return this.#handle;
   }
 
   /** Packets in the burst. */
   get length(): number {
-    return i32[(this.handle + List.Length) >> 2];
+    if (this.#address === 0) throw this.#unusableError();
+    return i32[(this.#address + List.Length) >> 2];
   }
 
   /** How many more fit. */
@@ -58,7 +91,7 @@ export class Burst implements Iterable<Mbuf> {
 
   /** The sum of its packets' lengths. */
   get byteLength(): number {
-    const first = (this.handle + List.Items) >> 2;
+    const first = (this.#address + List.Items) >> 2;
     let bytes = 0;
     for (let item = first + this.length - 1; item >= first; item--) {
       bytes += i32[(i32[item] + Meta.Length) >> 2];
@@ -71,45 +104,65 @@ export class Burst implements Iterable<Mbuf> {
    * @throws `ERANGE` if there is none.
    */
   at(index: number): Mbuf {
-    return mbufAt(i32[this.#itemAt(index)]);
+    const position = this.#positionOf(index);
+    const packet = i32[((this.#address + List.Items) >> 2) + position];
+    this.#lend(position, packet);
+    return mbufAt(packet);
   }
 
   /** Takes a packet and adds it to the end. False if the burst is full: it is then still yours. */
   push(packet: Mbuf): boolean {
     const handle = liveHandle(packet);
-    const length = this.length;
+    const burst = this.handle;
+    const length = i32[(burst + List.Length) >> 2];
     if (length === this.capacity) return false;
-    i32[((this.#address + List.Items) >> 2) + length] = handle;
-    i32[(this.#address + List.Length) >> 2] = length + 1;
+    this.#lend(length, handle);
+    noteHolder(handle, this.#serial);
+    i32[((burst + List.Items) >> 2) + length] = handle;
+    i32[(burst + List.Length) >> 2] = length + 1;
     return true;
   }
 
   /** Removes the packet at an index and gives it to you. Later packets move up. */
   take(index: number = 0): Mbuf {
     const end = ((this.handle + List.Items) >> 2) + this.length;
-    const item = this.#itemAt(index);
+    const item = ((this.#address + List.Items) >> 2) + this.#positionOf(index);
     const packet = mbufAt(i32[item]);
     core.copy(item << 2, (item + 1) << 2, (end - item - 1) << 2);
     i32[(this.#address + List.Length) >> 2]--;
     return packet;
   }
 
-  /** Frees the packets for which `keep` is false, and returns how many. The order is kept. */
+  /**
+   * Frees the packets for which `keep` is false, and returns how many. The order is kept.
+   * @throws `EBUSY` if `keep` changes the burst, `EINVAL` if it is async. No packet is lost.
+   */
   retain(keep: (packet: Mbuf, index: number) => boolean): number {
-    const first = (this.handle + List.Items) >> 2;
+    const burst = this.handle;
+    const first = (burst + List.Items) >> 2;
     const length = this.length;
     let kept = 0;
     let index = 0;
+    this.#handle = 0;
     try {
       for (; index < length; index++) {
         const handle = i32[first + index];
-        if (keep(mbufAt(handle), index)) i32[first + kept++] = handle;
-        else mbufAt(handle).free();
+        const packet = mbufAt(handle);
+        this.#lend(kept, handle);
+        const verdict = keep(packet, index);
+        if (verdict !== true && isPromise(verdict)) {
+          const remedy = 'await in a for…of loop, and take() what you drop';
+          throw new PktError('EINVAL', `the callback of retain() must not be async; ${remedy}`);
+        }
+        if (verdict) i32[first + kept++] = handle;
+        else packet.free();
       }
     } finally {
-      // If `keep` threw, the packets that it hasn't judged stay.
+      // If it threw, the packets that weren't judged stay, unless the last was freed.
+      if (index < length && i32[(i32[first + index] + Meta.State) >> 2] !== State.Live) index++;
       while (index < length) i32[first + kept++] = i32[first + index++];
-      i32[(this.#address + List.Length) >> 2] = kept;
+      i32[(burst + List.Length) >> 2] = kept;
+      this.#handle = burst;
     }
     return length - kept;
   }
@@ -125,7 +178,9 @@ export class Burst implements Iterable<Mbuf> {
    * @throws `EFAULT`, after freeing the others, if one was free already.
    */
   free(): void {
-    const stale = freeBurst(this.handle);
+    const burst = this.handle;
+    if (CHECKED) noteFreeCall(i32.subarray((burst + List.Items) >> 2).subarray(0, this.length));
+    const stale = freeBurst(burst);
     if (stale !== 0) throw notLiveError(stale);
   }
 
@@ -137,12 +192,13 @@ export class Burst implements Iterable<Mbuf> {
   /** Frees the packets and the burst's own memory. Closing again does nothing. */
   close(): void {
     if (this.#address === 0) return;
+    const burst = this.handle;
     try {
       this.free();
     } finally {
-      abandoned.unregister(this);
-      freeBlock(this.#address);
-      this.#address = 0;
+      this.#lifetime.cancel();
+      freeBlock(burst);
+      this.#address = this.#handle = 0;
     }
   }
 
@@ -151,9 +207,9 @@ export class Burst implements Iterable<Mbuf> {
     this.close();
   }
 
-  /** Yields each packet in order. To remove some on the way, use `retain`. */
+  /** Yields each packet in order, also if some are taken or added on the way. */
   [Symbol.iterator](): Iterator<Mbuf> {
-    return new BurstIterator(this);
+    return new BurstIterator(this, (this.#address + List.Items) >> 2);
   }
 
   /** @internal */
@@ -161,30 +217,70 @@ export class Burst implements Iterable<Mbuf> {
     return this.#address === 0 ? 'Burst (closed)' : [...this];
   }
 
-  #itemAt(index: number): number {
+  #positionOf(index: number): number {
     const length = this.length;
-    const position = index < 0 ? index + length : index;
-    if (position >>> 0 === position && position < length) {
-      return ((this.#address + List.Items) >> 2) + position;
+    if (Number.isInteger(index) && index < length && index >= -length) {
+      return index < 0 ? index + length : index;
     }
-    throw new PktError('ERANGE', `a burst of ${length} packets has no index ${String(index)}`);
+    throw new PktError('ERANGE', `a burst of ${length} packets has no index ${show(index)}`);
   }
+
+  #lend(position: number, packet: number): void {
+    const note = this.#loans + Loan.Words * position;
+    i32[note] = packet;
+    i32[note + 1] = i32[(packet + Meta.Generation) >> 2];
+  }
+
+  #unusableError(): PktError {
+    if (this.#address === 0) return new PktError('EBADF', 'the burst is closed');
+    const remedy = 'use a for…of loop, in which take() and push() work, or a second burst';
+    return new PktError(
+      'EBUSY',
+      `a burst cannot be changed or passed on in its retain(); ${remedy}`,
+    );
+  }
+}
+
+/** Where to go on in a list from which packets were removed, by whichever neighbour is left, or -1. */
+function resumeAt(items: Int32Array, before: number, last: number, next: number): number {
+  if (items.includes(next)) return items.lastIndexOf(next);
+  return items.lastIndexOf(last) + 1 || items.lastIndexOf(before) + 1 || -1;
 }
 
 // V8 inlines a plain iterator and removes its allocations, which it can't do for a generator.
 class BurstIterator implements Iterator<Mbuf> {
   readonly #burst: Burst;
+  readonly #first: number;
   #index = 0;
+  /** At the last step: the burst's length, and the packet that was yielded with its neighbours. */
+  #length = 0;
+  #before = 0;
+  #last = 0;
+  #next = 0;
 
-  constructor(burst: Burst) {
+  constructor(burst: Burst, first: number) {
     this.#burst = burst;
+    this.#first = first;
   }
 
   next(): IteratorResult<Mbuf> {
-    const done = this.#index >= this.#burst.length;
-    return {
-      done,
-      value: done ? undefined : this.#burst.at(this.#index++),
-    } as IteratorResult<Mbuf>;
+    const length = this.#burst.length;
+    let index = this.#index;
+    if (index > 0 && (index > length || i32[this.#first + index - 1] !== this.#last)) {
+      const next = index < this.#length ? this.#next : 0;
+      // Packets only ever move to the front.
+      const items = i32.subarray(this.#first, this.#first + Math.min(index + 1, length));
+      const found = resumeAt(items, this.#before, this.#last, next);
+      index = found >= 0 ? found : Math.max(0, index - Math.max(1, this.#length - length));
+    }
+    const done = index >= length;
+    if (!done) {
+      this.#index = index + 1;
+      this.#length = length;
+      this.#before = i32[this.#first + index - 1];
+      this.#last = i32[this.#first + index];
+      this.#next = i32[this.#first + index + 1];
+    }
+    return { done, value: done ? undefined : this.#burst.at(index) } as IteratorResult<Mbuf>;
   }
 }

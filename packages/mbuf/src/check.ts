@@ -50,12 +50,6 @@ export function checkChoice<T extends string>(name: string, value: T, choices: r
   throw invalid(name, `one of ${choices.map(show).join(', ')}`, value);
 }
 
-/** A span of time. Infinity is allowed. */
-export function checkDuration(name: string, value: number): number {
-  if (typeof value === 'number' && value >= 0) return value;
-  throw invalid(name, 'a number of nanoseconds, 0 or more', value);
-}
-
 /** Accepts a Buffer too, and an array from another realm, which `instanceof` would not. */
 export function checkBytes(name: string, value: Uint8Array): Uint8Array {
   if (ArrayBuffer.isView(value) && value[Symbol.toStringTag] === 'Uint8Array') return value;

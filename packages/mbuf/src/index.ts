@@ -5,6 +5,8 @@
 export { Burst } from './burst.js';
 export { now } from './heap/clock.js';
 export { DynamicField, type DynamicFieldType, DynamicFlag } from './packet/dynamic.js';
+export { type Duration, parseDuration } from './duration.js';
+export type { PacketBytes } from './packet/bytes.js';
 export { PktError } from './error.js';
 export type { PacketFlag } from './packet/flags.js';
 export { Mbuf } from './packet/mbuf.js';

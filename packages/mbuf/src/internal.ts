@@ -1,5 +1,10 @@
 // What sibling packages build on. It is no part of the public API, and checks little.
-export { alignToCacheLine, allocateBlock, freeBlock } from './heap/allocator.js';
+export { checkDuration, checkTimeout, timeLeft } from './duration.js';
+export { alignToCacheLine, allocateBlock } from './heap/allocator.js';
+export { discardPagesWith, freeBlock } from './heap/blocks.js';
+export { CHECKED, checkFindings } from './heap/checks.js';
+export { Lifetime, Weight } from './heap/lifetime.js';
+export { allocateOwnedBlock, closeWithThread, disposalBy } from './heap/owned-block.js';
 export { burstHandle } from './burst.js';
 export * from './check.js';
 export { clockEpoch } from './heap/time-of-day.js';
@@ -16,8 +21,11 @@ export {
   isShared,
   linearize,
   liveHandle,
+  noteChange,
+  noteExposure,
   notLiveError,
   poolHandle,
+  takeHandle,
 } from './packet/segments.js';
 export { Stamper } from './packet/stamper.js';
 export { checkName, readText, writeText } from './heap/text.js';

@@ -17,6 +17,8 @@ export const enum Limit {
   Length = 0x1000_0000,
   BurstCapacity = 65536,
   NameBytes = 63,
+  NameBuckets = 2048,
+  Tallies = 64,
 }
 
 /** The start of the heap. Its first KiB stays unused, so 0 is never an address. */
@@ -30,9 +32,19 @@ export const enum Heap {
   ClockStart = 1040,
   /** The id of the thread that made the heap. */
   Maker = 1044,
+  /** The allocation at which the last search for room stopped. */
+  Rover = 1048,
+  /** Blocks walked since a search last began at the start, less what allocations have paid for. */
+  Debt = 1052,
+  /** The address of the checked mode's records, or 0 when that is off. */
+  Checks = 1056,
+  /** For the last threads to be swept, by id: the id and how many packets were freed. */
+  Tallies = 1536,
   Threads = 2048,
-  /** Threads + Limit.Threads * Thread.Size. */
-  FirstBlock = 34816,
+  /** Threads + Limit.Threads * Thread.Size. The first block of each bucket of names. */
+  Names = 34816,
+  /** Names + Limit.NameBuckets * 4. */
+  FirstBlock = 43008,
 }
 
 /** One record for each thread that uses the heap. */
@@ -59,20 +71,54 @@ export const enum Thread {
 export const enum Block {
   /** Header included. */
   Bytes = 0,
-  /** 0 when free, else unique to this allocation. */
   Serial = 4,
-  /** For a burst, the threadId + 1 of its thread. */
+  /** The threadId + 1 of the thread that it goes with, or 0 if it stays until it is freed. */
   Thread = 8,
-  /** Set once a named object is ready to be found. */
-  Published = 12,
+  KindHash = 12,
+  /** The next in its bucket of names. */
+  NextNamed = 16,
+  /** How to let go of what it holds: one of the values below, or the address of a stored kernel. */
+  Disposal = 20,
+  Fate = 24,
+  /** In milliseconds of the clock. */
+  RestUntil = 28,
   /** Text with a length byte first, like Name. */
   Kind = 32,
   Name = 64,
   Size = 128,
+  IsPlain = 0,
+  IsBurst = 1,
+  IsPool = 2,
+  IsRing = 3,
+  IsDescriptor = 4,
+}
+
+/** Values of Block.Serial. That of an open block is Base plus a count, and so its own. */
+export const enum Serial {
+  Free = 0,
+  Closed = 1,
+  /** High, so that data in reused memory seldom passes for a closed object's serial. */
+  Base = 0x1d3a_0000,
+  CountMask = 0x1fff_ffff,
+}
+
+export const enum Fate {
+  Open = 0,
+  /** A pool that nobody holds. It closes when its last packet is back. */
+  Abandoned = 1,
+  /** Closed, and not reused yet, as another thread may be in a call on it. */
+  Resting = 2,
 }
 
 /** A packet's handle is the address of this structure. The slot's own buffer follows it. */
 export const enum Meta {
+  /** Before a pool's slot lie four words that kernels never touch. See heap/loans.ts. */
+  Holder = -16,
+  HolderGeneration = -12,
+  /** In the checked mode, the addresses of two stacks as text. */
+  AllocatedAt = -8,
+  FreedAt = -4,
+  Prefix = 16,
   /** The address of the segment's first byte. */
   Data = 0,
   DataLength = 4,
@@ -166,7 +212,7 @@ export const enum Type {
   Framed = 0x100_0000,
   /** A port or a first digit suggested the innermost headers, and the rest doesn't bear it out. */
   Guessed = 0x200_0000,
-  /** It was classified, but its bytes may have changed since. It stands in for Classified. */
+  /** It was classified, and then its bytes were lent for writing. Only `packetType` heeds it. */
   Outdated = 0x2000_0000,
   /** The user set the type or a length, which changes to the bytes leave standing. */
   ByHand = 0x4000_0000,
@@ -179,7 +225,9 @@ export const enum Flag {
   ChecksumPartial = 0x4,
   ChecksumStale = 0x8,
   ChecksumUnverified = 0x400,
-  ChecksumMask = 0x40f,
+  /** It was good, and then its bytes were lent for writing. Only `hasFlag` heeds it. */
+  ChecksumWasGood = 0x8000,
+  ChecksumMask = 0x840f,
   SegmentTcp = 0x10,
   SegmentUdp = 0x20,
   FixedId = 0x40,
@@ -207,6 +255,8 @@ export const enum Pool {
   /** The address of the first thread's cache. */
   Caches = 24,
   CacheStride = 28,
+  /** The cache size that was asked for. In the checked mode CacheSize is 0. */
+  NominalCacheSize = 32,
   Lock = 64,
   /** Handles on the stack. */
   Top = 68,
@@ -230,6 +280,7 @@ export const enum Queue {
   /** Signals, as in wait.ts. */
   HasPackets = 16,
   HasRoom = 20,
+  Closed = 24,
   Tail = 64,
   ProducerLock = 68,
   Head = 128,

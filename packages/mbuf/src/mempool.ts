@@ -2,17 +2,24 @@ import { alignToCacheLine } from './heap/allocator.js';
 import { type Burst, burstHandle } from './burst.js';
 import { checkBytes, checkInteger, checkOptions, show } from './check.js';
 import { PktError } from './error.js';
+import { cachedIn } from './heap/blocks.js';
+import { CHECKED, checkFreeSlots } from './heap/checks.js';
+import { provokeCollection } from './heap/lifetime.js';
 import { HeapObject } from './heap/heap-object.js';
 import { views } from './heap/heap.js';
 import { core } from './heap/kernel.js';
-import { Limit, List, Meta, Pool } from './layout.js';
+import { Block, Limit, List, Meta, Pool } from './layout.js';
 import { forgetMbufs, type Mbuf, mbufAt } from './packet/mbuf.js';
 import { POOL_KIND, sweepEndedThreads } from './heap/reclaim.js';
 import { allocateSized, writeBytes } from './packet/segments.js';
 import { threadIndex } from './heap/thread.js';
 
-const { i32, u32 } = views;
-const { allocateBulk } = core;
+const { i32, u8, u32 } = views;
+const { allocate, allocateBulk } = core;
+/** Enough for merging, which holds up to 8192 segments, in both directions and with room to spare. */
+const DEFAULT_COUNT = 24576;
+
+let defaultPool: Mempool | undefined;
 
 /**
  * How to make a {@link Mempool}.
@@ -31,6 +38,12 @@ export interface MempoolOptions {
   cacheSize?: number;
 }
 
+/** For a pool that has run dry: looks for packets that were left, and tells if it found any. */
+function scavenge(): boolean {
+  provokeCollection();
+  return sweepEndedThreads();
+}
+
 function create(options: MempoolOptions): HeapObject {
   checkOptions('Mempool', options, ['name', 'count', 'dataRoom', 'headroom', 'cacheSize']);
   const count = checkInteger('count', options.count ?? 8192, 1, 2 ** 24);
@@ -40,11 +53,11 @@ function create(options: MempoolOptions): HeapObject {
   const cacheSize = checkInteger('cacheSize', wanted, 0, Math.min(512, count));
 
   // An odd number of cache lines spreads the slots over all of the CPU's cache sets.
-  const stride = alignToCacheLine(Meta.Size + headroom + dataRoom) | 64;
+  const stride = alignToCacheLine(Meta.Prefix + Meta.Size + headroom + dataRoom) | 64;
   // A cache takes a segment before it spills, and a terminated thread may leave it so.
   const cacheStride = alignToCacheLine(List.Items + (cacheSize + 8) * 4);
   const caches = alignToCacheLine(Pool.Stack + count * 4);
-  const first = caches + Limit.Threads * cacheStride;
+  const first = caches + Limit.Threads * cacheStride + alignToCacheLine(Meta.Prefix);
   // Kernels may read a little past the end of a buffer.
   const bytes = first + count * stride + 64;
 
@@ -55,13 +68,14 @@ function create(options: MempoolOptions): HeapObject {
     set(Pool.Stride, stride);
     set(Pool.Headroom, headroom);
     set(Pool.DataRoom, dataRoom);
-    set(Pool.CacheSize, cacheSize);
+    set(Pool.CacheSize, CHECKED ? 0 : cacheSize);
+    set(Pool.NominalCacheSize, cacheSize);
     set(Pool.Caches, pool + caches);
     set(Pool.CacheStride, cacheStride);
     set(Pool.Top, count);
     const stack = (pool + Pool.Stack) >> 2;
     for (let slot = 0; slot < count; slot++) i32[stack + slot] = pool + first + slot * stride;
-  });
+  }).collectable(Block.IsPool);
 }
 
 /**
@@ -80,6 +94,23 @@ export class Mempool {
   constructor(existing: HeapObject);
   constructor(source: MempoolOptions | HeapObject = {}) {
     this.#object = source instanceof HeapObject ? source : create(source);
+  }
+
+  /**
+   * The pool that ports and stages use when they are given none: one for the process, made when it
+   * is first asked for. It has 24576 segments, or as many as fill a quarter of a small heap.
+   */
+  static get default(): Mempool {
+    if (defaultPool !== undefined && !defaultPool.#object.closed) return defaultPool;
+    const name = '@pkt default';
+    try {
+      const count = Math.min(DEFAULT_COUNT, Math.floor(u8.length / 10_000));
+      defaultPool = new Mempool(HeapObject.find(POOL_KIND, name) ?? create({ name, count }));
+    } catch (error) {
+      if (!(error instanceof PktError) || error.code !== 'EEXIST') throw error;
+      defaultPool = Mempool.lookup(name);
+    }
+    return defaultPool;
   }
 
   /**
@@ -122,7 +153,7 @@ export class Mempool {
 
   /** Free segments that each thread may keep to itself. */
   get cacheSize(): number {
-    return this.#field(Pool.CacheSize);
+    return this.#field(Pool.NominalCacheSize);
   }
 
   /**
@@ -130,7 +161,8 @@ export class Mempool {
    * 0. It is exact only while no other thread uses the pool.
    */
   get available(): number {
-    return Math.min(this.count, this.#field(Pool.Top) + this.#cached());
+    sweepEndedThreads();
+    return Math.min(this.count, this.#field(Pool.Top) + cachedIn(this.handle));
   }
 
   /** Segments that are allocated. */
@@ -140,7 +172,7 @@ export class Mempool {
 
   /** Free segments in threads' caches, and allocations that were refused (modulo 2^32). */
   get stats(): { cached: number; failures: number } {
-    return { cached: this.#cached(), failures: u32[(this.handle + Pool.Failures) >> 2] };
+    return { cached: cachedIn(this.handle), failures: u32[(this.handle + Pool.Failures) >> 2] };
   }
 
   /**
@@ -149,10 +181,13 @@ export class Mempool {
    */
   allocate(length: number = 0): Mbuf | undefined {
     const pool = this.handle;
-    checkInteger('length', length, 0, Math.min(Limit.Length, this.dataRoom * Limit.Segments));
-    const packet =
-      allocateSized(pool, length) || (sweepEndedThreads() && allocateSized(pool, length));
-    return packet ? mbufAt(packet) : undefined;
+    const fits =
+      Number.isInteger(length) && length >= 0 && length <= i32[(pool + Pool.DataRoom) >> 2];
+    const packet = fits ? allocate(pool) : 0;
+    if (packet === 0) return this.#allocateWithCare(length);
+    i32[(packet + Meta.DataLength) >> 2] = length;
+    i32[(packet + Meta.Length) >> 2] = length;
+    return mbufAt(packet);
   }
 
   /** A packet with a copy of `bytes`, chained if need be, or undefined if the pool is empty. */
@@ -168,7 +203,7 @@ export class Mempool {
     const list = burstHandle(burst);
     const wanted = count === undefined ? burst.room : checkInteger('count', count, 0, burst.room);
     if (allocateBulk(pool, list, wanted) !== 0) return true;
-    return sweepEndedThreads() && allocateBulk(pool, list, wanted) !== 0;
+    return scavenge() && allocateBulk(pool, list, wanted) !== 0;
   }
 
   /** Gives this thread's cached segments back, so that other threads can allocate them. */
@@ -177,15 +212,16 @@ export class Mempool {
   }
 
   /**
-   * Frees the pool for all threads, none of which may be using it. Closing again does nothing.
+   * Frees the pool for all threads. A packet that another allocates meanwhile stays good. Closing again does nothing.
    * @throws `EBUSY` while packets are allocated.
    */
   close(): void {
     if (this.#object.closed) return;
     if (this.inUse > 0) {
-      const what = `${this.inUse} segments of the mempool ${show(this.name)}`;
+      const what = `${this.inUse} segments of the mempool ${show(this.#object.label)}`;
       throw new PktError('EBUSY', `${what} are in use; free them before closing it`);
     }
+    if (CHECKED) checkFreeSlots(this.handle);
     const first = this.#field(Pool.First);
     forgetMbufs(first, first + this.count * this.#field(Pool.Stride));
     this.#object.close();
@@ -199,19 +235,18 @@ export class Mempool {
   /** @internal */
   [Symbol.for('nodejs.util.inspect.custom')](): string {
     const state = this.#object.closed ? 'closed' : `${this.available} of ${this.count} available`;
-    return `Mempool ${show(this.name)} (${state})`;
+    return `Mempool ${show(this.#object.label)} (${state})`;
   }
 
   #field(field: Pool): number {
     return i32[(this.handle + field) >> 2];
   }
 
-  #cached(): number {
-    const [caches, stride] = [this.#field(Pool.Caches), this.#field(Pool.CacheStride)];
-    let cached = 0;
-    for (let thread = 0; thread < Limit.Threads; thread++) {
-      cached += i32[(caches + thread * stride + List.Length) >> 2];
-    }
-    return cached;
+  #allocateWithCare(length: number): Mbuf | undefined {
+    const pool = this.handle;
+    checkInteger('length', length, 0, Math.min(Limit.Length, this.dataRoom * Limit.Segments));
+    let packet = length > this.dataRoom ? allocateSized(pool, length) : 0;
+    if (packet === 0 && scavenge()) packet = allocateSized(pool, length);
+    return packet === 0 ? undefined : mbufAt(packet);
   }
 }

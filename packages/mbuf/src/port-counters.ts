@@ -2,6 +2,7 @@ import { checkBoolean, checkInteger, checkOptions, invalid, show } from './check
 import { PktError } from './error.js';
 import { HeapObject } from './heap/heap-object.js';
 import { views } from './heap/heap.js';
+import { Block } from './layout.js';
 import { withLock } from './heap/lock.js';
 import { checkName, readText, writeText } from './heap/text.js';
 
@@ -9,6 +10,8 @@ const { i32, f64 } = views;
 const KIND = 'port';
 const MOST_PORTS = 65536;
 const MOST_EXTRA = 64;
+/** Numbers are scarcer than their bytes. */
+const WEIGHT = 2 ** 18;
 
 /**
  * What a port has counted.
@@ -70,6 +73,12 @@ const enum Entry {
   TextSize = 64,
 }
 
+/** One NaN would spoil a counter for good. */
+function checkAmount(name: string, amount: number): number {
+  if (Number.isFinite(amount)) return amount;
+  throw invalid(name, 'a finite number', amount);
+}
+
 function create(options: PortCountersOptions): HeapObject {
   checkOptions('PortCounters', options, ['name', 'driver', 'mtu', 'extra']);
   const { name, driver = 'custom', mtu = 0, extra = [] } = options;
@@ -96,7 +105,11 @@ function create(options: PortCountersOptions): HeapObject {
     while (taken.has(id)) id++;
     if (id === MOST_PORTS) throw new PktError('EMFILE', `${id} ports are open; close some`);
     const bytes = Entry.ExtraNames + extra.length * Entry.TextSize;
-    return HeapObject.create(KIND, String(id), bytes, initialize);
+    return HeapObject.create(KIND, String(id), bytes, initialize).collectable(
+      Block.IsPlain,
+      WEIGHT,
+      true,
+    );
   });
 }
 
@@ -123,7 +136,7 @@ export class PortCounters {
   constructor(source: PortCountersOptions | HeapObject) {
     this.#object = source instanceof HeapObject ? source : create(source);
     const entry = this.#object.address;
-    this.id = Number(this.#object.name);
+    this.id = Number(this.#object.label);
     this.name = readText(entry + Entry.Name);
     this.driver = readText(entry + Entry.Driver);
     const extra = Array.from({ length: i32[(entry + Entry.ExtraCount) >> 2] }, (_, index) =>
@@ -181,7 +194,7 @@ export class PortCounters {
       const known = this.#names.join(', ');
       throw new PktError('EINVAL', `the port has no counter ${show(counter)}; use ${known}`);
     }
-    f64[((this.#object.address + Entry.Values) >> 3) + index] += amount;
+    f64[((this.#object.address + Entry.Values) >> 3) + index] += checkAmount('amount', amount);
   }
 
   /** Removes the port from the list and frees its number. Closing again does nothing. */
@@ -198,6 +211,8 @@ export class PortCounters {
 
   #addPair(pair: Entry, packets: number, bytes: number): void {
     const index = (this.#object.address + pair) >> 3;
+    checkAmount('packets', packets);
+    checkAmount('bytes', bytes);
     f64[index] += packets;
     f64[index + 1] += bytes;
   }

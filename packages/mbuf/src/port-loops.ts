@@ -1,7 +1,8 @@
 // The waiting calls of a live port, made of its calls that never wait.
 import { setImmediate } from 'node:timers';
 import type { Burst } from './burst.js';
-import { checkDuration, checkOptions } from './check.js';
+import { checkOptions } from './check.js';
+import { checkTimeout, timeLeft } from './duration.js';
 import { now } from './heap/clock.js';
 import { PktError } from './error.js';
 import type { PollableInput, PollableOutput, PortWaitOptions } from './port.js';
@@ -11,12 +12,8 @@ const RECEIVES_PER_TURN = 32;
 let receives = 0;
 
 function deadlineOf(options: PortWaitOptions): number {
-  const timeout = checkDuration('timeout', options.timeout ?? Infinity);
+  const timeout = checkTimeout('timeout', options.timeout ?? Infinity);
   return timeout === Infinity ? timeout : now() + timeout;
-}
-
-function timeLeft(deadline: number): number {
-  return deadline === Infinity ? deadline : Math.max(0, deadline - now());
 }
 
 function receiveSome(port: PollableInput, burst: Burst): number {

@@ -1,11 +1,13 @@
 import { type Burst, burstHandle } from './burst.js';
-import { checkChoice, checkDuration, checkInteger, checkOptions, show } from './check.js';
+import { checkChoice, checkInteger, checkOptions, show } from './check.js';
+import { checkTimeout, type Duration } from './duration.js';
+import { Weight } from './heap/lifetime.js';
 import { HeapObject } from './heap/heap-object.js';
 import { views } from './heap/heap.js';
 import { core } from './heap/kernel.js';
-import { Limit, List, Queue, Thread } from './layout.js';
+import { Block, Limit, List, Queue, Thread } from './layout.js';
 import { type Mbuf, mbufAt } from './packet/mbuf.js';
-import { liveHandle } from './packet/segments.js';
+import { takeHandle } from './packet/segments.js';
 import { recordAt, threadIndex } from './heap/thread.js';
 import { waitUntil, waitUntilSync, wake } from './heap/wait.js';
 
@@ -38,8 +40,8 @@ export interface RingOptions {
 export interface RingWaitOptions {
   /** Packets, or places for them. Default 1. */
   count?: number;
-  /** Nanoseconds after which to give up. Default: never. */
-  timeout?: number;
+  /** The time after which to give up. Default: never. */
+  timeout?: Duration;
 }
 
 function create(options: RingOptions): HeapObject {
@@ -53,7 +55,7 @@ function create(options: RingOptions): HeapObject {
     i32[(ring + Queue.Mask) >> 2] = size - 1;
     i32[(ring + Queue.MultiProducer) >> 2] = isMulti('producers');
     i32[(ring + Queue.MultiConsumer) >> 2] = isMulti('consumers');
-  });
+  }).collectable(Block.IsRing, Math.min(capacity, 128) * Weight.Packet);
 }
 
 /**
@@ -122,7 +124,7 @@ export class Ring {
   /** Takes one packet. False if the ring is full: the packet is then still yours. */
   enqueue(packet: Mbuf): boolean {
     const ring = this.#object.address;
-    i32[SINGLE_ITEM] = liveHandle(packet);
+    i32[SINGLE_ITEM] = takeHandle(packet);
     i32[SINGLE_LENGTH] = 1;
     const taken = enqueue(ring, SINGLE, 1) === 1;
     i32[SINGLE_LENGTH] = 0;
@@ -205,13 +207,13 @@ export class Ring {
   }
 
   /**
-   * Frees the ring and its packets. Other threads may be waiting on it, but not otherwise using it.
+   * Frees the ring and its packets. A call in another thread either completes first or throws `EBADF`.
    * Closing again does nothing.
    */
   close(): void {
     if (this.#object.closed) return;
     const ring = this.#object.address;
-    this.reset();
+    core.closeRing(ring);
     this.#object.close();
     wake(ring + Queue.HasPackets);
     wake(ring + Queue.HasRoom);
@@ -225,7 +227,7 @@ export class Ring {
   /** @internal */
   [Symbol.for('nodejs.util.inspect.custom')](): string {
     const state = this.#object.closed ? 'closed' : `${this.length} of ${this.capacity} packets`;
-    return `Ring ${show(this.name)} (${state})`;
+    return `Ring ${show(this.#object.label)} (${state})`;
   }
 
   #field(field: Queue): number {
@@ -240,7 +242,7 @@ export class Ring {
     return [
       this.#object.address + (amount === 'length' ? Queue.HasPackets : Queue.HasRoom),
       () => this[amount] >= count,
-      checkDuration('timeout', options.timeout ?? Infinity),
+      checkTimeout('timeout', options.timeout ?? Infinity),
     ];
   }
 }

@@ -53,3 +53,47 @@ test('misuse is refused', () => {
   expect(codeOf(() => burst.length)).toBe('EBADF');
   expect(codeOf(() => new Burst(65537))).toBe('EINVAL');
 });
+
+test('for…of yields each packet once, whichever are taken on the way', () => {
+  for (let chosen = 0; chosen < 32; chosen++) {
+    using burst = burstOf(8, 0, 1, 2, 3, 4);
+    const seen = [];
+    for (const packet of burst) {
+      seen.push(packet.length);
+      if (chosen & (1 << packet.length)) burst.take([...burst].indexOf(packet)).free();
+    }
+    expect(seen).toEqual([0, 1, 2, 3, 4]);
+  }
+  using burst = burstOf(8, 0, 1, 2, 3, 4, 5);
+  const seen = [];
+  for (const { length } of burst) {
+    seen.push(length);
+    if (length === 1) burst.take(0).free();
+    if (length === 2) [1, 1].forEach((index) => burst.take(index).free());
+    if (length === 4) burst.push(pool.allocate(6));
+  }
+  expect(seen).toEqual([0, 1, 2, 4, 5, 6]);
+});
+
+test('retain refuses changes to the burst and async callbacks, and loses nothing', () => {
+  using burst = burstOf(8, 1, 2, 3);
+  using other = new Burst();
+  using extra = pool.allocate();
+  const changes = [
+    () => burst.push(extra),
+    () => burst.take(),
+    () => burst.free(),
+    () => burst.clear(),
+    () => burst.close(),
+    () => burst.moveTo(other),
+    () => other.moveTo(burst),
+    () => burst.retain(() => false),
+    () => pool.allocateBulk(burst, 1),
+  ];
+  for (const change of changes) expect(codeOf(() => burst.retain(change))).toBe('EBUSY');
+  expect(codeOf(() => burst.retain(async () => false))).toBe('EINVAL');
+  expect(lengths(burst)).toEqual([1, 2, 3]);
+  expect(burst.retain((_, index) => index < burst.length - 1)).toBe(1);
+  expect(codeOf(() => burst.retain((packet) => packet.free()))).toBe('EFAULT');
+  expect(lengths(burst)).toEqual([2]);
+});

@@ -1,6 +1,6 @@
 import { join } from 'node:path';
 import { expect, test } from '@jest/globals';
-import { parseSize, PortCounters } from '@pkt/mbuf';
+import { parseDuration, parseSize, PktError, PortCounters } from '@pkt/mbuf';
 import { checkLayout } from '@pkt/mbuf/internal';
 import { codeOf } from '@pkt/testing/errors';
 import { root, run } from '@pkt/testing/process';
@@ -85,4 +85,71 @@ test('ports take the lowest free number, and keep their counts once closed', () 
   using third = new PortCounters({ name: 'c' });
   expect([third.id, third.stats.rxPackets, second.mtu]).toEqual([first.id, 0, 9000]);
   expect(first.stats).toMatchObject(counts);
+});
+
+test('times are read as people type them', () => {
+  const typed = ['50ms', ' 1.5 S ', '20µs', '20 us', '2 minutes', '１h', '0', '1e3ns'];
+  expect(typed.map((text) => parseDuration(text))).toEqual([
+    5e7, 1.5e9, 2e4, 2e4, 12e10, 36e11, 0, 1000,
+  ]);
+  for (const text of ['', '50', 'ms', '-1s', '1,5s', '1 parsec', 50]) {
+    expect(codeOf(() => parseDuration(text))).toBe('EINVAL');
+  }
+});
+
+test('a timeout takes a unit, and a bare number too short to be meant is warned of once', () => {
+  const waits = (...timeouts) =>
+    node(`const ring = new (require('@pkt/mbuf').Ring)();
+      for (const timeout of ${JSON.stringify(timeouts)}) ring.waitForPacketsSync({ timeout })`);
+  expect(waits(0, '50ns', '1ms', 1e6)).toBe('');
+  expect(waits(50, 60).match(/timeout: \d+ means.*/g)).toEqual([expect.stringMatching(/'50ms'/)]);
+});
+
+test('instanceof PktError holds across copies of the core, and subclasses stay apart', () => {
+  const script = `const [a, b] = [0, 1].map(() => {
+      const copy = fs.mkdtempSync(os.tmpdir() + '/pkt-copy-');
+      fs.cpSync('dist', copy, { recursive: true });
+      fs.writeFileSync(copy + '/package.json', '{"type":"module"}');
+      try { return require(copy + '/index.js').PktError; } finally { fs.rmSync(copy, { recursive: true }); }
+    });
+    console.log(a === b, new a('E', '') instanceof b, new b('E', '') instanceof a)`;
+  expect(node(script)).toBe('false true true\n');
+  class Mine extends PktError {}
+  const values = [
+    new Mine('E', ''),
+    new PktError('E', ''),
+    new Error(),
+    { name: 'PktError' },
+    null,
+  ];
+  expect(values.map((value) => [value instanceof PktError, value instanceof Mine])).toEqual([
+    [true, true],
+    [true, false],
+    ...Array(3).fill([false, false]),
+  ]);
+});
+
+const SMALL = 'PKT_HEAP=64m';
+const UNGUARDED = '--disable-wasm-trap-handler';
+const LIMITED = [
+  ['ulimit -v 4000000;', '', `run node with ${UNGUARDED}`, '', UNGUARDED],
+  ['ulimit -v 1500000;', UNGUARDED, SMALL, SMALL, UNGUARDED],
+  ['ulimit -d 500000;', '', `ulimit -d, or make the heap smaller, as with ${SMALL}`, SMALL, ''],
+];
+test.each([
+  ...(process.platform === 'linux' ? LIMITED : []),
+  ...(process.arch === 'x64' ? [['', '--no-enable-sse4-1', 'needs SSE4.1', '', '']] : []),
+  ['', '--jitless', 'without --jitless', '', ''],
+])('under %s node %s, the error gives a remedy that works', (limit, flags, remedy, ...cure) => {
+  const load = (env, flags) => {
+    const line = `${limit} ${env} "${process.execPath}" ${flags} -e 'require("@pkt/mbuf")'`;
+    return run('bash', ['-c', line], { cwd: join(root, 'packages/mbuf') });
+  };
+  expect(/^PktError: .*/m.exec(load('', flags).stderr)[0]).toContain(remedy);
+  expect(load(...cure).status).toBe(0);
+});
+
+test('a big-endian host is refused', () => {
+  const script = `Uint16Array.of = () => Uint8Array.of(0, 1); require('@pkt/mbuf')`;
+  expect(node(script)).toMatch(/PktError: @pkt needs a little-endian CPU/);
 });

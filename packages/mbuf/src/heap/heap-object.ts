@@ -1,21 +1,24 @@
-import { allocateBlock, freeBlock, headerField, SERIAL_BASE, withBlocks } from './allocator.js';
+import { threadId } from 'node:worker_threads';
 import { show } from '../check.js';
 import { PktError } from '../error.js';
+import { Block, Fate, Heap, Serial } from '../layout.js';
+import { allocateBlock } from './allocator.js';
+import { after, freeBlock, headerWord, retire } from './blocks.js';
+import { dispose } from './disposal.js';
 import { foreignHeapHint, views } from './heap.js';
-import { Block } from '../layout.js';
-import { checkName, readText, writeText } from './text.js';
+import { Lifetime } from './lifetime.js';
+import { withLock } from './lock.js';
+import { findNamed, kindAt, listNamed, nameAt, publish } from './names.js';
+import { checkName, writeText } from './text.js';
 
 const { i32 } = views;
 
-function isPublished(address: number, kind: string): boolean {
-  return (
-    i32[headerField(address, Block.Published) >> 2] === 1 &&
-    readText(headerField(address, Block.Kind)) === kind
-  );
-}
-
-function nameAt(address: number): string {
-  return readText(headerField(address, Block.Name));
+function releaserOf(address: number, serial: number): () => void {
+  return () =>
+    withLock(Heap.Lock, () => {
+      const open = i32[headerWord(address, Block.Serial)] === serial;
+      if (open && i32[headerWord(address, Block.Thread)] !== 0) dispose(address);
+    });
 }
 
 /**
@@ -24,16 +27,19 @@ function nameAt(address: number): string {
  */
 export class HeapObject {
   readonly kind: string;
-  readonly name: string;
+  /** The name, for messages. Unlike `name`, reading it changes nothing. */
+  readonly label: string;
   readonly #address: number;
   readonly #serial: number;
+  #unnamed = false;
+  #lifetime: Lifetime | undefined;
 
   /** `address` is that of an object that is open. */
   constructor(address: number) {
     this.#address = address;
-    this.#serial = i32[headerField(address, Block.Serial) >> 2];
-    this.kind = readText(headerField(address, Block.Kind));
-    this.name = nameAt(address);
+    this.#serial = i32[headerWord(address, Block.Serial)];
+    this.kind = kindAt(address);
+    this.label = nameAt(address);
   }
 
   /**
@@ -50,18 +56,20 @@ export class HeapObject {
   ): HeapObject {
     if (name !== undefined) checkName(`the name of a ${kind}`, name);
     const address = allocateBlock(bytes, `a ${kind}`);
-    const chosen = name ?? `${kind}-${i32[headerField(address, Block.Serial) >> 2] - SERIAL_BASE}`;
+    const chosen = name ?? `${kind}-${i32[headerWord(address, Block.Serial)] - Serial.Base}`;
     try {
-      writeText(headerField(address, Block.Kind), Block.Name - Block.Kind, kind);
-      writeText(headerField(address, Block.Name), Block.Size - Block.Name, chosen);
+      writeText(address - Block.Size + Block.Kind, Block.Name - Block.Kind, kind);
+      writeText(address - Block.Size + Block.Name, Block.Size - Block.Name, chosen);
       initialize?.(address);
-      return withBlocks((all) => {
-        if (all.some((other) => isPublished(other, kind) && nameAt(other) === chosen)) {
+      return withLock(Heap.Lock, () => {
+        if (findNamed(kind, chosen) !== 0) {
           const remedy = 'look it up, close it or choose another name';
           throw new PktError('EEXIST', `a ${kind} named ${show(chosen)} exists; ${remedy}`);
         }
-        i32[headerField(address, Block.Published) >> 2] = 1;
-        return new HeapObject(address);
+        const object = new HeapObject(address);
+        object.#unnamed = name === undefined;
+        publish(address);
+        return object;
       });
     } catch (error) {
       freeBlock(address);
@@ -69,15 +77,23 @@ export class HeapObject {
     }
   }
 
-  /** All open objects of a kind, oldest first. */
+  /** All open objects of a kind, oldest first. This doesn't keep them from being collected. */
   static list(kind: string): HeapObject[] {
-    return withBlocks((all) =>
-      all.filter((address) => isPublished(address, kind)).map((address) => new HeapObject(address)),
+    return withLock(Heap.Lock, () =>
+      listNamed(kind).map((address) => new HeapObject(address)),
     ).sort((a, b) => a.#serial - b.#serial);
   }
 
+  /** The object of this name, which from then on stays until it is closed. */
   static find(kind: string, name: string): HeapObject | undefined {
-    return HeapObject.list(kind).find((object) => object.name === name);
+    if (typeof name !== 'string') return undefined;
+    return withLock(Heap.Lock, () => {
+      const address = findNamed(kind, name);
+      if (address === 0) return undefined;
+      i32[headerWord(address, Block.Thread)] = 0;
+      i32[headerWord(address, Block.Fate)] = Fate.Open;
+      return new HeapObject(address);
+    });
   }
 
   /** Like `find`, but throws `ENOENT`. */
@@ -103,6 +119,37 @@ export class HeapObject {
     }
   }
 
+  /**
+   * Has an object that was made without a name closed once this hold on it is unreachable, or this
+   * thread has ended. Whatever keeps its address must keep this too.
+   * @param disposal - From `disposalBy`, for an object that holds packets.
+   * @param weight - What it holds besides its own bytes: see `Lifetime`.
+   * @param unnamed - True for one whose name isn't a user's choice.
+   */
+  collectable(
+    disposal: number = Block.IsPlain,
+    weight: number = 0,
+    unnamed: boolean = this.#unnamed,
+  ): this {
+    const address = this.address;
+    i32[headerWord(address, Block.Disposal)] = disposal;
+    if (!unnamed) return this;
+    i32[headerWord(address, Block.Thread)] = threadId + 1;
+    const bytes = after(address) - address + weight;
+    this.#lifetime = new Lifetime(bytes, releaserOf(address, this.#serial));
+    return this;
+  }
+
+  /** Whoever learns a made-up name from its maker may look it up later, so the object then stays. */
+  get name(): string {
+    if (this.#lifetime !== undefined) {
+      this.#lifetime.cancel();
+      this.#lifetime = undefined;
+      HeapObject.find(this.kind, this.label);
+    }
+    return this.label;
+  }
+
   get closed(): boolean {
     return i32[(this.#address - Block.Size + Block.Serial) >> 2] !== this.#serial;
   }
@@ -113,13 +160,17 @@ export class HeapObject {
     return this.#address;
   }
 
-  /** Frees the memory. Closing again does nothing. */
+  /**
+   * Frees the memory. While there are other threads it isn't reused for a second, so one that is in a
+   * call on it harms nothing. Closing again does nothing.
+   */
   close(): void {
-    if (this.#serial === 0) return;
-    Atomics.compareExchange(i32, headerField(this.#address, Block.Serial) >> 2, this.#serial, 0);
+    this.#lifetime?.cancel();
+    if (this.#serial < Serial.Base) return;
+    withLock(Heap.Lock, () => this.closed || retire(this.#address));
   }
 
   #closedError(): PktError {
-    return new PktError('EBADF', `the ${this.kind} ${show(this.name)} is closed`);
+    return new PktError('EBADF', `the ${this.kind} ${show(this.label)} is closed`);
   }
 }

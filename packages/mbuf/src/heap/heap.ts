@@ -1,51 +1,13 @@
 // The one block of shared memory in which packets and all shared objects live.
-import { getEnvironmentData, setEnvironmentData, threadId } from 'node:worker_threads';
-import { invalid } from '../check.js';
+import { getEnvironmentData, setEnvironmentData } from 'node:worker_threads';
 import { PktError } from '../error.js';
-import { Block, Heap, Layout } from '../layout.js';
-import { parseSize } from '../size.js';
-
-interface Memory {
-  readonly buffer: SharedArrayBuffer;
-}
-
-// Node's type declarations leave WebAssembly to the DOM's.
-declare const WebAssembly: {
-  Memory: new (limits: { initial: number; maximum: number; shared: true }) => Memory;
-};
+import { Heap, Layout } from '../layout.js';
+import { createMemory, type Memory } from './memory.js';
 
 const KEY = '@pkt/mbuf heap';
-const PAGE = 65536;
-const MIB = 1024 * 1024;
-
-function configuredSize(): number {
-  const text = process.env.PKT_HEAP;
-  if (text === undefined || text === '') return 1024 * MIB;
-  const size = parseSize(text, 'PKT_HEAP');
-  if (size < MIB || size > 2047 * MIB) throw invalid('PKT_HEAP', 'from 1 MiB to 2047 MiB', text);
-  return size;
-}
-
-function createMemory(): Memory {
-  const pages = Math.ceil(configuredSize() / PAGE);
-  let created: Memory;
-  try {
-    created = new WebAssembly.Memory({ initial: pages, maximum: pages, shared: true });
-  } catch (cause) {
-    const message = `cannot reserve a heap of ${pages * PAGE} bytes; lower PKT_HEAP or raise ulimit -v`;
-    throw new PktError('ENOMEM', message, { cause });
-  }
-  const words = new Int32Array(created.buffer);
-  words[Heap.Version >> 2] = Layout.Version;
-  words[Heap.Untouched >> 2] = Heap.FirstBlock + Block.Size;
-  words[Heap.ClockStart >> 2] = process.hrtime()[0];
-  words[Heap.Maker >> 2] = threadId;
-  words[(Heap.FirstBlock + Block.Bytes) >> 2] = pages * PAGE - Heap.FirstBlock;
-  setEnvironmentData(KEY, created);
-  return created;
-}
 
 export const memory: Memory = (getEnvironmentData(KEY) as Memory | undefined) ?? createMemory();
+setEnvironmentData(KEY, memory);
 
 /**
  * Views of the whole heap, which never go stale. V8 folds a module's own constants into machine

@@ -1,3 +1,5 @@
+import { PktError } from '../error.js';
+import { noteFreed, noteTaken } from './checks.js';
 import { memory, views } from './heap.js';
 import { type Kernel, wasm } from '../kernel.generated.js';
 import { recordAt, threadIndex } from './thread.js';
@@ -14,11 +16,25 @@ function nap(lock: number): void {
   Atomics.wait(views.i32, lock >> 2, 1, NAP_MS);
 }
 
+function compile(base64: string): object {
+  try {
+    return new WebAssembly.Module(Buffer.from(base64, 'base64'));
+  } catch (cause) {
+    const { message } = cause as Error;
+    let remedy = 'install the @pkt packages again, and see that no tool rewrites their strings';
+    if (/simd/i.test(message)) {
+      remedy = "it needs SSE4.1 or NEON, so give a virtual machine the host's CPU model";
+    } else if (/disallowed|content security/i.test(message)) {
+      remedy = 'allow WebAssembly here, as with codeGeneration: { wasm: true } for a vm context';
+    }
+    throw new PktError('ENOTSUP', `cannot compile a kernel (${message}); ${remedy}`, { cause });
+  }
+}
+
 /** Instantiates an embedded kernel on the heap, for this thread. */
 export function loadKernel<T>(base64: string): T {
-  const env = { memory, thread: recordAt(threadIndex), threadIndex, nap };
-  const module = new WebAssembly.Module(Buffer.from(base64, 'base64'));
-  return new WebAssembly.Instance(module, { env }).exports as T;
+  const env = { memory, thread: recordAt(threadIndex), threadIndex, nap, noteFreed, noteTaken };
+  return new WebAssembly.Instance(compile(base64), { env }).exports as T;
 }
 
 /** The core's kernel. Copy its functions to module constants, so that V8 calls them directly. */

@@ -1,13 +1,16 @@
 // Taking back what a thread left in the heap when it ended.
 import { threadId as self } from 'node:worker_threads';
-import { freeBlock, headerField, withBlocks } from './allocator.js';
 import { checkInteger } from '../check.js';
-import { now } from './clock.js';
 import { PktError } from '../error.js';
-import { HeapObject } from './heap-object.js';
+import { Block, Heap, Limit, List, Thread } from '../layout.js';
+import { freeBlock, headerWord, withBlocks } from './blocks.js';
+import { now } from './clock.js';
+import { dispose } from './disposal.js';
 import { views } from './heap.js';
 import { core } from './kernel.js';
-import { Block, Limit, List, Thread } from '../layout.js';
+import { sortPackets } from './loans.js';
+import { withLock } from './lock.js';
+import { listNamed } from './names.js';
 import {
   assignRecord,
   hasEnded,
@@ -25,21 +28,51 @@ export const POOL_KIND = 'mempool';
 function releaseRecord(index: number, id: number): boolean {
   if (!seizeRecord(index, id)) return false;
   core.finishThread(recordAt(index));
-  for (const pool of HeapObject.list(POOL_KIND)) core.flushCache(pool.address, index);
+  withLock(Heap.Lock, () => listNamed(POOL_KIND).forEach((pool) => core.flushCache(pool, index)));
   assignRecord(index, -1, 0);
   return true;
 }
 
+/** The index in `views.i32` of the count of a thread's packets that were freed. */
+function tallyOf(id: number): number {
+  const word = (Heap.Tallies >> 2) + 2 * (id % Limit.Tallies);
+  if (i32[word] !== id) i32.set([id, 0], word);
+  return word + 1;
+}
+
+/** Frees the packets of a burst that are surely its own. The others wait for `reclaimThread`. */
+function sweepBurst(burst: number, id: number): void {
+  const { unseen, lent, doubtful } = sortPackets(burst);
+  i32.set(doubtful, (burst + List.Items) >> 2);
+  i32[(burst + List.Length) >> 2] = doubtful.length;
+  for (const packet of [...unseen, ...lent]) i32[tallyOf(id)] += core.free(packet);
+  if (doubtful.length === 0) freeBlock(burst);
+}
+
+function sweepBlocks(all: number[]): void {
+  const running = new Set(Array.from({ length: Limit.Threads }, (_, index) => threadAt(index)));
+  for (const address of all) {
+    const id = i32[headerWord(address, Block.Thread)] - 1;
+    if (id < 0 || running.has(id)) continue;
+    if (i32[headerWord(address, Block.Disposal)] === Block.IsBurst) sweepBurst(address, id);
+    else dispose(address);
+  }
+}
+
 let lastSweep = -Infinity;
 
-/** Returns the caches of threads that are seen to have ended. It looks every 10 ms at most. */
-export function sweepEndedThreads(): boolean {
-  if (now() - lastSweep < SWEEP_INTERVAL) return false;
+/**
+ * Takes back what threads left that are seen to have ended, and tells if there were any.
+ * @param interval - It doesn't look again within this many nanoseconds.
+ */
+export function sweepEndedThreads(interval: number = SWEEP_INTERVAL): boolean {
+  if (now() - lastSweep < interval) return false;
   let found = false;
   for (let index = 0; index < Limit.Threads; index++) {
     const id = threadAt(index);
     if (id >= 0 && id !== self && hasEnded(index) && releaseRecord(index, id)) found = true;
   }
+  if (found || interval === 0) withBlocks(sweepBlocks);
   lastSweep = now();
   return found;
 }
@@ -49,14 +82,18 @@ export function reclaimThreadExcept(id: number, spare: (handle: number) => boole
   const index = indexOfThread(id);
   if (index >= 0) releaseRecord(index, id);
   return withBlocks((all) => {
-    let freed = 0;
-    for (const burst of all) {
-      if (i32[headerField(burst, Block.Thread) >> 2] !== id + 1) continue;
-      const first = (burst + List.Items) >> 2;
-      for (const handle of i32.subarray(first, first + i32[(burst + List.Length) >> 2])) {
+    let freed = Atomics.exchange(i32, tallyOf(id), 0);
+    for (const address of all) {
+      if (i32[headerWord(address, Block.Thread)] !== id + 1) continue;
+      if (i32[headerWord(address, Block.Disposal)] !== Block.IsBurst) {
+        dispose(address);
+        continue;
+      }
+      const first = (address + List.Items) >> 2;
+      for (const handle of i32.subarray(first, first + i32[(address + List.Length) >> 2])) {
         if (!spare(handle)) freed += core.free(handle);
       }
-      freeBlock(burst);
+      freeBlock(address);
     }
     return freed;
   });
@@ -64,9 +101,10 @@ export function reclaimThreadExcept(id: number, spare: (handle: number) => boole
 
 /**
  * Takes back what a Worker left when it exited, threw or was terminated: its pool caches, its locks,
- * its bursts and the packets in them. Call it after the Worker's `exit` event.
+ * its bursts with their packets, and its objects that have no name. Call it after the Worker's `exit`
+ * event. On Linux most of that also comes back by itself.
  * @param threadId - The Worker's `threadId`, read while it still ran.
- * @returns How many packets were freed.
+ * @returns How many packets were freed from its bursts.
  * @throws `EBUSY` if the thread is seen to be running, which only Linux can tell.
  * @public
  */

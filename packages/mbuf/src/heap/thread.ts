@@ -24,6 +24,13 @@ export function indexOfThread(id: number): number {
   return -1;
 }
 
+export function hasOtherThreads(): boolean {
+  for (let index = 0; index < Limit.Threads; index++) {
+    if (index !== threadIndex && i32[(recordAt(index) + Thread.Id) >> 2] !== 0) return true;
+  }
+  return false;
+}
+
 /** Only Linux can tell without the parent's event loop. Elsewhere this is always false. */
 export function hasEnded(index: number): boolean {
   const systemId = i32[(recordAt(index) + Thread.SystemId) >> 2];

@@ -34,7 +34,7 @@ export type PacketFlag =
   | 'outbound';
 
 const BITS = new Map<PacketFlag, number>([
-  ['checksum-good', Flag.ChecksumGood],
+  ['checksum-good', Flag.ChecksumGood | Flag.ChecksumWasGood],
   ['checksum-bad', Flag.ChecksumBad],
   ['checksum-partial', Flag.ChecksumPartial],
   ['checksum-stale', Flag.ChecksumStale],

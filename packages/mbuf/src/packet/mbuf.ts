@@ -1,64 +1,85 @@
-import { checkBytes, checkInteger, checkOptions, invalid, show } from '../check.js';
+import { checkInteger, checkOptions, invalid, show } from '../check.js';
+import { CHECKED, noteFreeCall } from '../heap/checks.js';
 import { PktError } from '../error.js';
 import { namesOfFlags } from './flags.js';
 import { foreignHeapHint, views } from '../heap/heap.js';
 import { core } from '../heap/kernel.js';
 import { Limit, Meta, State } from '../layout.js';
 import type { Mempool } from '../mempool.js';
-import { PacketMetadata } from './metadata.js';
+import { checkRange, PacketBytes, view } from './bytes.js';
 import { describePacketType } from './packet-type.js';
 import {
   addToField,
   allocateSized,
-  anyShared,
   defaultHeadroom,
   field,
   forEachPiece,
   headroomOf,
   linearize,
   liveHandle,
+  noteChange,
   notLiveError,
   poolHandle,
-  writeBytes,
 } from './segments.js';
 
 const { i32, u8, buffer } = views;
 const { free, lastSegmentOf, tailroomOf } = core;
 const BYTES_SHOWN = 32;
 
-const cached = new Map<number, Mbuf>();
+// The objects by address, in two levels. A Map's lookup takes as long as a user's whole loop should.
+const enum Page {
+  Shift = 16,
+  /** No two slots start within 128 bytes. */
+  SlotShift = 7,
+  Slots = 512,
+  Mask = 511,
+}
+const emptyPage = (): (Mbuf | undefined)[] => new Array<undefined>(Page.Slots).fill(undefined);
+const NO_PAGE = emptyPage();
+const pages = new Array<(Mbuf | undefined)[]>((u8.length >> Page.Shift) + 1).fill(NO_PAGE);
+
+/** Objects that are no longer kept, to learn when a program has let go of them too. */
+const watched = new Map<number, WeakRef<Mbuf>>();
+const dropped = new FinalizationRegistry<() => void>((action) => action());
+
+function keepMbuf(handle: number): Mbuf {
+  if (pages[handle >> Page.Shift] === NO_PAGE) pages[handle >> Page.Shift] = emptyPage();
+  const packet = watched.get(handle)?.deref() ?? new Mbuf(handle);
+  watched.delete(handle);
+  return (pages[handle >> Page.Shift][(handle >> Page.SlotShift) & Page.Mask] = packet);
+}
 
 /** The object for a handle that is known to be good. */
 export function mbufAt(handle: number): Mbuf {
-  let packet = cached.get(handle);
-  if (packet === undefined) cached.set(handle, (packet = new Mbuf(handle)));
-  return packet;
+  const packet = pages[handle >> Page.Shift][(handle >> Page.SlotShift) & Page.Mask];
+  // The slots of a later pool may lie a cache line from those of a closed one.
+  return packet !== undefined && packet.handle === handle ? packet : keepMbuf(handle);
 }
 
 /** Lets go of this thread's objects for a range of the heap. */
 export function forgetMbufs(start: number, end: number): void {
-  for (const handle of cached.keys()) if (handle >= start && handle < end) cached.delete(handle);
+  pages.fill(NO_PAGE, (start >> Page.Shift) + 1, end >> Page.Shift);
+  for (const handle of watched.keys()) if (handle >= start && handle < end) watched.delete(handle);
 }
 
-function view(address: number, length: number): Uint8Array {
-  return u8.subarray(address, address + length);
+/** Runs `action` once nothing reaches a slot's object, unless it is asked for again before. */
+export function whenDropped(handle: number, action: () => void): void {
+  const reference = new WeakRef(mbufAt(handle));
+  dropped.register(mbufAt(handle), () => {
+    if (watched.get(handle) === reference && watched.delete(handle)) action();
+  });
+  pages[handle >> Page.Shift][(handle >> Page.SlotShift) & Page.Mask] = undefined;
+  watched.set(handle, reference);
 }
 
 function checkCount(count: number): number {
   return checkInteger('a number of bytes', count, 0, Limit.Length);
 }
 
-function checkRange(packet: number, offset: number, length: number): void {
-  const size = field(packet, Meta.Length);
-  const whole = Number.isInteger(offset) && Number.isInteger(length);
-  if (whole && offset >= 0 && length >= 0 && offset + length <= size) return;
-  const range = `${show(length)} bytes at offset ${show(offset)}`;
-  throw new PktError('ERANGE', `${range} are not within the packet's ${size} bytes`);
-}
-
 function resize(packet: number, segment: number, amount: number): void {
   addToField(segment, Meta.DataLength, amount);
   addToField(packet, Meta.Length, amount);
+  noteChange(packet);
 }
 
 /**
@@ -68,7 +89,7 @@ function resize(packet: number, segment: number, amount: number): void {
  * object or views of its bytes: calls throw while the slot is free, but then it is another packet.
  * @public
  */
-export class Mbuf extends PacketMetadata {
+export class Mbuf extends PacketBytes {
   /** @internal */
   constructor(handle: number) {
     super(handle);
@@ -79,7 +100,14 @@ export class Mbuf extends PacketMetadata {
    * @throws `EINVAL` if there is none.
    */
   static from(handle: number): Mbuf {
-    if (handle % 64 === 0 && field(handle, Meta.State) === State.Live) return mbufAt(handle | 0);
+    if (
+      typeof handle === 'number' &&
+      handle % 64 === 0 &&
+      handle > 0 &&
+      handle < u8.length &&
+      field(handle, Meta.State) === State.Live
+    )
+      return mbufAt(handle | 0);
     throw new PktError(
       'EINVAL',
       `${show(handle)} is not the handle of a packet${foreignHeapHint()}`,
@@ -104,67 +132,6 @@ export class Mbuf extends PacketMetadata {
   /** How many packets use the first segment's buffer. */
   get referenceCount(): number {
     return Atomics.load(i32, (field(liveHandle(this), Meta.Owner) + Meta.Refs) >> 2);
-  }
-
-  /**
-   * All the packet's bytes, to read and write in place. A chained or shared packet is linearized
-   * first, which copies it; `read` and `segments` don't.
-   */
-  bytes(): Uint8Array {
-    const packet = liveHandle(this);
-    linearize(packet);
-    return view(field(packet, Meta.Data), field(packet, Meta.Length));
-  }
-
-  /**
-   * Bytes to read only: a view if they lie in one segment, else a copy.
-   * @throws `ERANGE` if they aren't all in the packet.
-   */
-  read(offset: number = 0, length: number = this.length - offset): Uint8Array {
-    const packet = liveHandle(this);
-    checkRange(packet, offset, length);
-    if (offset + length <= field(packet, Meta.DataLength)) {
-      return view(field(packet, Meta.Data) + offset, length);
-    }
-    let result: Uint8Array | undefined;
-    forEachPiece(packet, offset, length, (address, count, done) => {
-      if (count === length) result = view(address, count);
-      else (result ??= new Uint8Array(length)).set(view(address, count), done);
-    });
-    return result ?? view(0, 0);
-  }
-
-  /**
-   * Overwrites bytes, across segments. A shared packet gets its own copy first.
-   * @throws `ERANGE` if they aren't all in the packet.
-   */
-  write(offset: number, bytes: Uint8Array): void {
-    const packet = liveHandle(this);
-    checkRange(packet, offset, checkBytes('bytes', bytes).length);
-    const shared = anyShared(packet);
-    // The source may be this very packet, which takes harm unless the write is a single step.
-    const steps = shared || field(packet, Meta.Next) !== 0;
-    const source = steps && bytes.buffer === u8.buffer ? new Uint8Array(bytes) : bytes;
-    if (shared) linearize(packet);
-    writeBytes(packet, offset, source);
-  }
-
-  /** A view of each segment, to read only. */
-  segments(): Uint8Array[] {
-    const all: Uint8Array[] = [];
-    for (let segment = liveHandle(this); segment !== 0; segment = field(segment, Meta.Next)) {
-      all.push(view(field(segment, Meta.Data), field(segment, Meta.DataLength)));
-    }
-    return all;
-  }
-
-  /** A copy of the bytes that is yours to keep. */
-  toBytes(): Uint8Array {
-    const copy = new Uint8Array(this.length);
-    forEachPiece(this.handle, 0, copy.length, (address, count, done) => {
-      copy.set(view(address, count), done);
-    });
-    return copy;
   }
 
   /** Adds bytes at the front and returns them to be filled, or undefined without the headroom. */
@@ -205,6 +172,7 @@ export class Mbuf extends PacketMetadata {
   /** Keeps the first `length` bytes, across segments, and frees the segments that this empties. */
   truncate(length: number): void {
     checkRange(liveHandle(this), 0, length);
+    if (length < this.length) noteChange(this.handle);
     core.truncate(this.handle, length);
   }
 
@@ -220,6 +188,7 @@ export class Mbuf extends PacketMetadata {
       const limits = `${Limit.Segments} segments and ${Limit.Length} bytes`;
       throw new PktError('EOVERFLOW', `a packet holds at most ${limits}`);
     }
+    noteChange(packet);
     core.link(packet, lastSegmentOf(packet), other);
   }
 
@@ -257,6 +226,7 @@ export class Mbuf extends PacketMetadata {
     });
     core.copyMetadata(copy, packet);
     if (length === this.length) addToField(copy, Meta.Uncaptured, field(packet, Meta.Uncaptured));
+    else noteChange(copy);
     return mbufAt(copy);
   }
 
@@ -281,6 +251,7 @@ export class Mbuf extends PacketMetadata {
   detach(): void {
     const packet = liveHandle(this);
     core.rebase(packet, packet, packet + Meta.Size + defaultHeadroom(packet), 0);
+    noteChange(packet);
     this.wireLength = 0;
   }
 
@@ -289,6 +260,7 @@ export class Mbuf extends PacketMetadata {
    * @throws `EFAULT` if it is free already.
    */
   free(): void {
+    if (CHECKED) noteFreeCall([this.handle]);
     if (free(this.handle) === 0) throw notLiveError(this.handle);
   }
 

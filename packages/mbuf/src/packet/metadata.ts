@@ -1,12 +1,18 @@
 import { checkInteger, invalid } from '../check.js';
 import { bitOfFlag, type PacketFlag } from './flags.js';
 import { views } from '../heap/heap.js';
-import { Flag, Limit, Meta } from '../layout.js';
+import { Flag, Limit, Meta, Type } from '../layout.js';
 import { decodePacketType, encodePacketType, type PacketType } from './packet-type.js';
-import { liveHandle } from './segments.js';
+import { liveHandle, noteChange } from './segments.js';
 
 const { u16, i32, u32, i64 } = views;
 const live = liveHandle;
+
+/** Lengths that a user sets after moving the headers make the rest of the type hold again. */
+function noteSetByHand(packet: number): void {
+  const type = i32[(packet + Meta.Type) >> 2] & ~Type.Outdated;
+  if (type !== 0) i32[(packet + Meta.Type) >> 2] = type | Type.Classified | Type.ByHand;
+}
 
 /**
  * What an {@link Mbuf} knows about its packet besides the bytes.
@@ -32,15 +38,21 @@ export abstract class PacketMetadata {
   }
   set wireLength(value: number) {
     checkInteger('wireLength', value, 0, 0x7fff_ffff);
+    if (value !== this.wireLength) noteChange(this.handle);
     i32[(this.handle + Meta.Uncaptured) >> 2] = value - this.length;
   }
 
-  /** What classification found. In setting it, fields left out are absent or false. */
+  /**
+   * What classification found. A change to the bytes makes `classified` false, unless this or a
+   * header's length was set by hand. In setting it, fields left out are absent or false.
+   */
   get packetType(): PacketType {
-    return decodePacketType(i32[(live(this) + Meta.Type) >> 2]);
+    const type = i32[(live(this) + Meta.Type) >> 2];
+    return decodePacketType(type & Type.Outdated ? type | Type.Classified : type);
   }
   set packetType(value: Partial<PacketType>) {
-    i32[(live(this) + Meta.Type) >> 2] = encodePacketType(value);
+    const type = encodePacketType(value);
+    i32[(live(this) + Meta.Type) >> 2] = type & Type.Classified ? type | Type.ByHand : type;
   }
 
   /** An unsigned 32-bit flow hash or tag. Setting it sets the flag `hashed`. */
@@ -83,7 +95,9 @@ export abstract class PacketMetadata {
     return this.#get16(Meta.LinkType);
   }
   set linkType(value: number) {
+    const before = this.linkType;
     this.#set16(Meta.LinkType, 'linkType', value);
+    if (value !== before) noteChange(this.handle);
   }
 
   /** Bytes of link header. In a tunnel: all from the end of the outer IP header to the inner one. */
@@ -91,7 +105,7 @@ export abstract class PacketMetadata {
     return this.#get16(Meta.L2Length);
   }
   set l2Length(value: number) {
-    this.#set16(Meta.L2Length, 'l2Length', value);
+    this.#setLength(Meta.L2Length, 'l2Length', value);
   }
 
   /** Bytes of IP header, with options and extension headers. */
@@ -99,7 +113,7 @@ export abstract class PacketMetadata {
     return this.#get16(Meta.L3Length);
   }
   set l3Length(value: number) {
-    this.#set16(Meta.L3Length, 'l3Length', value);
+    this.#setLength(Meta.L3Length, 'l3Length', value);
   }
 
   /** Bytes of transport header. A fragment has none. */
@@ -107,7 +121,7 @@ export abstract class PacketMetadata {
     return this.#get16(Meta.L4Length);
   }
   set l4Length(value: number) {
-    this.#set16(Meta.L4Length, 'l4Length', value);
+    this.#setLength(Meta.L4Length, 'l4Length', value);
   }
 
   /** Bytes of link header outside a tunnel, or 0. */
@@ -115,7 +129,7 @@ export abstract class PacketMetadata {
     return this.#get16(Meta.OuterL2Length);
   }
   set outerL2Length(value: number) {
-    this.#set16(Meta.OuterL2Length, 'outerL2Length', value);
+    this.#setLength(Meta.OuterL2Length, 'outerL2Length', value);
   }
 
   /** Bytes of IP header outside a tunnel, or 0. */
@@ -123,7 +137,7 @@ export abstract class PacketMetadata {
     return this.#get16(Meta.OuterL3Length);
   }
   set outerL3Length(value: number) {
-    this.#set16(Meta.OuterL3Length, 'outerL3Length', value);
+    this.#setLength(Meta.OuterL3Length, 'outerL3Length', value);
   }
 
   /** Payload bytes in each of the packets that this one stands for, or 0. */
@@ -141,6 +155,7 @@ export abstract class PacketMetadata {
   set trailerLength(value: number) {
     checkInteger('trailerLength', value, 0, Limit.Length);
     i32[(live(this) + Meta.TrailerLength) >> 2] = value;
+    noteSetByHand(this.handle);
   }
 
   /** Whether an offload flag is set. */
@@ -153,7 +168,12 @@ export abstract class PacketMetadata {
     const word = (live(this) + Meta.Flags) >> 2;
     const bit = bitOfFlag(flag);
     const rivals = (bit & Flag.ChecksumMask) === 0 ? 0 : Flag.ChecksumMask;
-    i32[word] = on ? (i32[word] & ~rivals) | bit : i32[word] & ~bit;
+    i32[word] = on ? (i32[word] & ~rivals) | (bit & ~Flag.ChecksumWasGood) : i32[word] & ~bit;
+  }
+
+  #setLength(offset: Meta, name: string, value: number): void {
+    this.#set16(offset, name, value);
+    noteSetByHand(this.handle);
   }
 
   #get16(offset: Meta): number {

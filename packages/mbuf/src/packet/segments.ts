@@ -1,12 +1,15 @@
 // Work on a packet's segments, by handle.
 import { allocateBlock } from '../heap/allocator.js';
 import { invalid } from '../check.js';
+import { CHECKED, whereFreed } from '../heap/checks.js';
+import { noteHolder } from '../heap/loans.js';
+import { copyIn } from '../heap/transfer.js';
 import { PktError } from '../error.js';
 import { views } from '../heap/heap.js';
 import { core } from '../heap/kernel.js';
-import { Meta, Pool, State } from '../layout.js';
+import { Flag, Meta, Pool, State, Type } from '../layout.js';
 
-const { i32, u8 } = views;
+const { i32 } = views;
 
 export function field(handle: number, offset: Meta): number {
   return i32[(handle + offset) >> 2];
@@ -20,9 +23,10 @@ export function notLiveError(handle: number): PktError {
   if (field(handle, Meta.State) === State.Chained) {
     return new PktError('EINVAL', `packet ${handle} is now part of another; use that one`);
   }
+  const where = CHECKED ? `\n${whereFreed(handle)}` : '. PKT_CHECK=1 shows where it was freed';
   return new PktError(
     'EFAULT',
-    `packet ${handle} was already freed; only its owner may free it, once`,
+    `packet ${handle} was already freed; only its owner may free it, once${where}`,
   );
 }
 
@@ -31,6 +35,34 @@ export function liveHandle(packet: { readonly handle: number }): number {
   const handle = packet?.handle;
   if (i32[(handle + Meta.State) >> 2] === State.Live) return handle;
   throw typeof handle === 'number' ? notLiveError(handle) : invalid('a packet', 'an Mbuf', packet);
+}
+
+/** As `liveHandle`, for a call that takes the packet. */
+export function takeHandle(packet: { readonly handle: number }): number {
+  const handle = liveHandle(packet);
+  noteHolder(handle, 0);
+  return handle;
+}
+
+/** Forgets what was known of a packet whose bytes have changed. What a user set by hand stands. */
+export function noteChange(packet: number): void {
+  const type = i32[(packet + Meta.Type) >> 2];
+  if ((type & Type.ByHand) === 0) {
+    i32[(packet + Meta.Type) >> 2] = type & ~(Type.Classified | Type.Outdated);
+  }
+  i32[(packet + Meta.Flags) >> 2] &= ~(Flag.ChecksumGood | Flag.ChecksumWasGood | Flag.ChecksumBad);
+}
+
+/** As `noteChange` to the libraries, for bytes that may change. A user reads the same as before. */
+export function noteExposure(packet: number): void {
+  const type = i32[(packet + Meta.Type) >> 2];
+  if ((type & (Type.ByHand | Type.Classified)) === Type.Classified) {
+    i32[(packet + Meta.Type) >> 2] = (type & ~Type.Classified) | Type.Outdated;
+  }
+  const flags = i32[(packet + Meta.Flags) >> 2];
+  if (flags & Flag.ChecksumGood) {
+    i32[(packet + Meta.Flags) >> 2] = (flags & ~Flag.ChecksumGood) | Flag.ChecksumWasGood;
+  }
 }
 
 /** Whether another segment can see this one's buffer. */
@@ -70,13 +102,13 @@ export function forEachPiece(
 /** Overwrites part of a packet that isn't shared. */
 export function writeBytes(packet: number, offset: number, bytes: Uint8Array): void {
   if (offset + bytes.length > field(packet, Meta.DataLength)) writePieces(packet, offset, bytes);
-  else u8.set(bytes, field(packet, Meta.Data) + offset);
+  else copyIn(field(packet, Meta.Data) + offset, bytes);
 }
 
 /** A function of its own, because one with a closure allocates on every call. */
 function writePieces(packet: number, offset: number, bytes: Uint8Array): void {
   forEachPiece(packet, offset, bytes.length, (address, count, done) => {
-    u8.set(bytes.subarray(done, done + count), address);
+    copyIn(address, bytes.subarray(done, done + count));
   });
 }
 

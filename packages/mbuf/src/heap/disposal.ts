@@ -1,0 +1,60 @@
+// Letting go of what a block holds. The way to do it is in the heap too, because the thread that
+// cleans up after another may never have loaded the library that made the block.
+import { Block, Fate, Serial } from '../layout.js';
+import { freeBlock, headerWord, isFree, retire } from './blocks.js';
+import { views } from './heap.js';
+import { core, loadKernel } from './kernel.js';
+
+const { i32, buffer } = views;
+
+type Dispose = (address: number) => void;
+
+/** A kernel in the heap: the length of its base64, and then that. */
+export const enum StoredKernel {
+  Length = 0,
+  Text = 4,
+}
+
+const loaded = new Map<number, Dispose>([
+  [Block.IsPlain, () => {}],
+  [Block.IsRing, core.closeRing],
+  [Block.IsDescriptor, closeDescriptor],
+]);
+
+function closeDescriptor(address: number): void {
+  const fd = Atomics.exchange(i32, address >> 2, -1);
+  try {
+    if (fd >= 0) process.getBuiltinModule('node:fs').closeSync(fd);
+  } catch {
+    // It is closed whatever the error, and its owner is no longer there to be told.
+  }
+}
+
+function disposerAt(stored: number): Dispose {
+  let dispose = loaded.get(stored);
+  if (dispose === undefined) {
+    const start = stored + StoredKernel.Text;
+    const base64 = buffer.toString(
+      'latin1',
+      start,
+      start + i32[(stored + StoredKernel.Length) >> 2],
+    );
+    loaded.set(stored, (dispose = loadKernel<{ dispose: Dispose }>(base64).dispose));
+  }
+  return dispose;
+}
+
+/** Gives back a block, other than a burst, that has lost its owner. It needs the heap's lock. */
+export function dispose(address: number): void {
+  const disposal = i32[headerWord(address, Block.Disposal)];
+  // Should this thread be terminated in here, a leak is better than doing it twice.
+  i32[headerWord(address, Block.Thread)] = 0;
+  if (disposal === Block.IsPool) {
+    i32[headerWord(address, Block.Fate)] = Fate.Abandoned;
+    isFree(address);
+  } else if (i32[headerWord(address, Block.Serial)] !== Serial.Closed) {
+    disposerAt(disposal)(address);
+    if (i32[headerWord(address, Block.KindHash)] === 0) freeBlock(address);
+    else retire(address);
+  }
+}

@@ -1,0 +1,57 @@
+// Heap blocks that go with their thread.
+import { threadId } from 'node:worker_threads';
+import { Block } from '../layout.js';
+import { allocateBlock } from './allocator.js';
+import { headerWord } from './blocks.js';
+import { StoredKernel } from './disposal.js';
+import { HeapObject } from './heap-object.js';
+import { views } from './heap.js';
+
+const { i32, buffer } = views;
+const stored = new Map<string, number>();
+
+/**
+ * Lets any thread call a kernel's `dispose(address)`, which frees the packets that a block holds.
+ * The block's thread may have been terminated in mid-call, and then it should free none.
+ * @param wasm - From kernel.generated.ts.
+ */
+export function disposalBy(wasm: string): number {
+  let address = stored.get(wasm);
+  if (address === undefined) {
+    let hash = 0;
+    for (let at = 0; at < wasm.length; at++) hash = (Math.imul(hash, 31) + wasm.charCodeAt(at)) | 0;
+    const bytes = StoredKernel.Text + wasm.length;
+    address = HeapObject.obtain('kernel', `${hash}/${wasm.length}`, bytes, (kernel) => {
+      i32[(kernel + StoredKernel.Length) >> 2] = wasm.length;
+      buffer.write(wasm, kernel + StoredKernel.Text, 'latin1');
+    }).address;
+    stored.set(wasm, address);
+  }
+  return address;
+}
+
+/**
+ * As `allocateBlock`, but the block is freed if this thread ends without calling `freeBlock`.
+ * @param disposal - From `disposalBy`, for a block that holds packets. It must accept a zeroed one.
+ */
+export function allocateOwnedBlock(
+  bytes: number,
+  purpose: string,
+  disposal: number = Block.IsPlain,
+): number {
+  const address = allocateBlock(bytes, purpose);
+  i32[headerWord(address, Block.Disposal)] = disposal;
+  i32[headerWord(address, Block.Thread)] = threadId + 1;
+  return address;
+}
+
+/**
+ * Has a descriptor that Node doesn't know of closed if this thread ends. Give the result to
+ * `freeBlock` just before closing the descriptor yourself.
+ */
+export function closeWithThread(fd: number): number {
+  const address = allocateOwnedBlock(4, 'a descriptor');
+  i32[address >> 2] = fd;
+  i32[headerWord(address, Block.Disposal)] = Block.IsDescriptor;
+  return address;
+}
