@@ -1,114 +1,125 @@
 // Finds many keys at once.
 //
-// WebAssembly can't prefetch. So each load that may miss the cache has a short loop of its own with
-// no branch in it, in which the processor runs ahead and the misses overlap. What a loop needs is
-// read before it, because V8 reads again after each store.
+// WebAssembly can't prefetch. So each load that may miss the cache is in a short loop with no branch,
+// in which the processor runs ahead and the misses overlap. What a loop needs is read before it,
+// because V8 reads again after each store, and `at` steps through all the lists of scratch at once.
 import { Answer, Group, Mark, Record, Scratch, Slot, Table } from '../src/layout';
 import { holds, search, touch } from './find';
-import { hashAt, item, scratch, setItem } from './scratch';
-import {
-  hashKey,
-  hashShort,
-  homeOf,
-  keySizeOf,
-  matches,
-  spillsOf,
-  stagedKey,
-  tagOf,
-} from './table';
+import { flowless, hashAt, item, markAt, scratch, setItem } from './scratch';
+import { groupOf, hashKey, hashShort, keySizeOf, spillsOf, stagedKey } from './table';
 
-/** How many keys are on the lists Scratch.Likely and Scratch.Unsure. */
-let likely = 0;
-let unsure = 0;
+/** Notes a key's hash and its group, and reads from the group's tags. @inline */
+function note(table: i32, groups: u32, at: i32, hash: u64): i32 {
+  const group = groupOf(groups, hash);
+  store<u32>(at, <u32>hash, Scratch.LowHashes);
+  store<u32>(at, <u32>(hash >> 32), Scratch.HighHashes);
+  store<i32>(at, group, Scratch.Places);
+  store<i32>(at, Answer.None, Scratch.Entries);
+  return spillsOf(table, group);
+}
 
-/** Notes each key's hash, and its group in Scratch.Places. */
-function hashAll(table: i32, count: i32): void {
-  const memory = scratch;
+/** @inline */
+function hashAll(table: i32, memory: i32, end: i32): void {
+  const groups = load<u32>(table, Table.Groups);
   const keySize = keySizeOf(table);
   let key = memory + Scratch.Keys;
-  for (let index = 0; index < count; index++, key += keySize) {
-    const hash =
-      keySize == Record.ShortKey
-        ? hashShort(table, load<u32>(key), load<u32>(key, 4), load<u32>(key, 8), load<u32>(key, 12))
-        : hashKey(table, key);
-    store<u64>(memory + (index << 3), hash, Scratch.Hashes);
-    store<i32>(memory + (index << 2), homeOf(table, hash), Scratch.Places);
-  }
-}
-
-/** Lists the keys that a tag matches, with its place, and those that may have spilled. */
-function matchTags(table: i32, count: i32): void {
-  const memory = scratch;
   let unread = 0;
-  for (let at = memory, end = at + (count << 2); at < end; at += 4) {
-    unread |= spillsOf(table, load<i32>(at, Scratch.Places));
-    store<i32>(at, Answer.None, Scratch.Entries);
+  if (keySize == Record.ShortKey) {
+    for (let at = memory; at < end; at += 4, key += Record.ShortKey) {
+      const hash = hashShort(table, load<u32>(key), load<u32>(key, 4), load<u32>(key, 8), load<u32>(key, 12));
+      unread |= note(table, groups, at, hash);
+    }
+  } else {
+    for (let at = memory; at < end; at += 4, key += keySize) {
+      unread |= note(table, groups, at, hashKey(table, key));
+    }
   }
   store<i32>(memory, unread, Scratch.Unread);
-  let nextLikely = memory;
-  let nextUnsure = memory;
-  for (let index = 0; index < count; index++) {
-    if (load<u8>(memory + index, Scratch.Marks) == Mark.Flowless) continue;
-    const group = load<i32>(memory + (index << 2), Scratch.Places);
-    const found = matches(table, group, tagOf(load<u64>(memory + (index << 3), Scratch.Hashes)));
-    const spills = spillsOf(table, group);
-    store<i32>(nextLikely, index, Scratch.Likely);
-    store<i32>(nextLikely, group + ctz(found | (1 << Group.Slots)), Scratch.Places);
-    store<i32>(nextUnsure, index, Scratch.Unsure);
-    nextLikely += (<i32>(found != 0)) << 2;
-    nextUnsure += ((<i32>(found == 0)) & (<i32>(spills != 0))) << 2;
-  }
-  likely = (nextLikely - memory) >> 2;
-  unsure = (nextUnsure - memory) >> 2;
 }
 
-/** Follows each likely key's slot to its record, and returns how many are the right one. */
-function compareLikely(table: i32): i32 {
-  const memory = scratch;
-  const end = memory + (likely << 2);
-  const slots = load<i32>(table, Table.Slots);
+/**
+ * Lists the keys that may be there, each with the last slot whose tag matches, and returns the end
+ * of the list. The count of spills, cut down to 1, acts as a tag that every key matches. @inline
+ */
+function matchTags(table: i32, memory: i32, end: i32): i32 {
+  const ones = i8x16.splat(1);
+  const cut = i8x16.replace_lane(i8x16.splat(-1), <u8>Group.Spills, 1);
+  let next = memory;
   for (let at = memory; at < end; at += 4) {
-    const slot = load<i32>(slots + (load<i32>(at, Scratch.Places) << 2));
-    store<i32>(at, slot & Slot.EntryMask, Scratch.Places);
+    const group = table + load<i32>(at, Scratch.Places);
+    const tag = i8x16.max_u(v128.load8_splat(at, Scratch.LowHashes + 3), ones);
+    const tags = v128.load(group, Table.FirstGroup);
+    const found = i8x16.bitmask(i8x16.eq(i8x16.min_u(tags, cut), i8x16.min_u(tag, cut)));
+    store<i32>(next, at, Scratch.Likely);
+    store<i32>(next, group + ((31 ^ clz(found)) << 2), Scratch.Places);
+    next += (<i32>(found != 0)) << 2;
   }
+  return next;
+}
+
+/** Turns each listed slot into its entry, and reads from that entry's record. @inline */
+function fetchRecords(table: i32, memory: i32, end: i32): void {
+  // The count of spills has no slot, and its own word may be past the last entry.
+  const last = load<i32>(table, Table.Capacity) - 1;
   const records = load<i32>(table, Table.Records);
   const size = load<i32>(table, Table.RecordSize);
   let unread = 0;
   for (let at = memory; at < end; at += 4) {
-    const record = records + load<i32>(at, Scratch.Places) * size;
+    const slot = load<i32>(load<i32>(at, Scratch.Places), Table.FirstGroup);
+    const entry = min(slot & Slot.EntryMask, last);
+    const record = records + entry * size;
+    store<i32>(at, entry, Scratch.Places);
     unread |= load<i32>(record) | load<i32>(record + size - 4);
   }
   store<i32>(memory, unread, Scratch.Unread);
-  const keySize = keySizeOf(table);
-  const before = unsure;
+}
+
+/** Answers the listed keys whose entry is the right one, and keeps the others on the list. @inline */
+function compareKeys(table: i32, memory: i32, end: i32, keySize: i32): i32 {
+  const records = load<i32>(table, Table.Records);
+  const size = load<i32>(table, Table.RecordSize);
+  let next = memory;
   for (let at = memory; at < end; at += 4) {
-    const index = load<i32>(at, Scratch.Likely);
+    const origin = load<i32>(at, Scratch.Likely);
     const entry = load<i32>(at, Scratch.Places);
-    const key = memory + Scratch.Keys + index * keySize;
+    const key = memory + Scratch.Keys + (origin - memory) * (keySize >> 2);
     const record = records + entry * size;
     const state = atomic.load<i32>(record, Record.State);
     const rest = keySize == Record.ShortKey ? 0 : key;
     if (holds(table, record, load<u64>(key), load<u64>(key, 8), rest, state)) {
-      store<i32>(memory + (index << 2), entry, Scratch.Entries);
-    } else setItem(Scratch.Unsure, unsure++, index);
+      store<i32>(origin, entry, Scratch.Entries);
+    } else {
+      store<i32>(next, origin, Scratch.Likely);
+      next += 4;
+    }
   }
-  return likely - (unsure - before);
+  return next;
 }
 
 /** Finds the staged keys, and returns how many are there. Unless `now` is NaN, it touches them. */
 export function findBatch(table: i32, count: i32, now: f64): i32 {
-  hashAll(table, count);
-  matchTags(table, count);
-  let hits = compareLikely(table);
-  for (let at = 0; at < unsure; at++) {
-    const index = item(Scratch.Unsure, at);
+  const memory = scratch;
+  hashAll(table, memory, memory + (count << 2));
+  const likely = matchTags(table, memory, memory + (count << 2));
+  fetchRecords(table, memory, likely);
+  const unsure =
+    keySizeOf(table) == Record.ShortKey
+      ? compareKeys(table, memory, likely, Record.ShortKey)
+      : compareKeys(table, memory, likely, keySizeOf(table));
+  let hits = (likely - unsure) >> 2;
+  for (let at = memory; at < unsure; at += 4) {
+    const index = (load<i32>(at, Scratch.Likely) - memory) >> 2;
     const key = stagedKey(table, index);
     const entry = search(table, hashAt(index), load<u64>(key), load<u64>(key, 8), key);
     setItem(Scratch.Entries, index, entry);
     hits += <i32>(entry >= 0);
   }
-  if (isNaN(now)) return hits;
-  for (let index = 0; index < count; index++) {
+  for (let index = 0; flowless && index < count; index++) {
+    if (markAt(index) != Mark.Flowless) continue;
+    hits -= <i32>(item(Scratch.Entries, index) >= 0);
+    setItem(Scratch.Entries, index, Answer.None);
+  }
+  for (let index = 0; !isNaN(now) && index < count; index++) {
     if (item(Scratch.Entries, index) >= 0) touch(table, item(Scratch.Entries, index), now);
   }
   return hits;

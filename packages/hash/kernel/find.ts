@@ -32,7 +32,7 @@ export function search(table: i32, hash: u64, low: u64, high: u64, key: i32): i3
   do {
     for (let found = matches(table, group, tagOf(hash)); found != 0; found &= found - 1) {
       order();
-      const entry = load<i32>(slotAt(table, group + ctz(found))) ^ checkOf(hash);
+      const entry = load<i32>(slotAt(table, group, found)) ^ checkOf(hash);
       if (<u32>entry > <u32>Slot.EntryMask) continue;
       const record = recordOf(table, entry);
       let state: i32;
@@ -52,7 +52,7 @@ export function find(table: i32, hash: u64, low: u64, high: u64, key: i32): i32 
   const group = homeOf(table, hash);
   const found = matches(table, group, tagOf(hash));
   if (found != 0) {
-    const entry = load<i32>(slotAt(table, group + ctz(found))) & Slot.EntryMask;
+    const entry = load<i32>(slotAt(table, group, found)) & Slot.EntryMask;
     const record = recordOf(table, entry);
     if (holds(table, record, low, high, key, atomic.load<i32>(record, Record.State))) return entry;
   } else if (spillsOf(table, group) == 0) return Answer.None;

@@ -4,7 +4,7 @@ import { handleAt } from '@pkt/mbuf/kernel/list';
 import { writeFlowKey } from '@pkt/net/kernel/flow';
 import { FlowKey } from '@pkt/net/kernel/layout';
 import { Mark, Scratch, Table } from '../src/layout';
-import { scratch } from './scratch';
+import { clearMarks, scratch, setMark } from './scratch';
 import { keySizeOf, stagedKey } from './table';
 
 /** Swaps the two ends of a flow key. @inline */
@@ -32,16 +32,11 @@ function orient(key: i32): Mark {
   return Mark.Turned;
 }
 
-/** @inline */
-function markOf(table: i32, key: i32): Mark {
-  return load<i32>(table, Table.BothWays) ? orient(key) : Mark.Plain;
-}
-
 /** Finishes keys that JavaScript has put in their places. */
 export function stageKeys(table: i32, count: i32): void {
-  for (let index = 0; index < count; index++) {
-    store<u8>(scratch + index, markOf(table, stagedKey(table, index)), Scratch.Marks);
-  }
+  clearMarks(count);
+  if (!load<i32>(table, Table.BothWays)) return;
+  for (let index = 0; index < count; index++) setMark(index, orient(stagedKey(table, index)));
 }
 
 /** Pads packed keys from Scratch.Data into their places. */
@@ -59,18 +54,24 @@ export function padKeys(table: i32, count: i32): void {
 }
 
 /** @inline */
-export function stagePacket(table: i32, packet: i32, index: i32): void {
+function stageFlow(table: i32, packet: i32, index: i32): void {
   const key = scratch + Scratch.Keys + index * FlowKey.Size;
-  const mark = writeFlowKey(packet, key) ? markOf(table, key) : Mark.Flowless;
-  store<u8>(scratch + index, mark, Scratch.Marks);
+  if (!writeFlowKey(packet, key)) setMark(index, Mark.Flowless);
+  else if (load<i32>(table, Table.BothWays)) setMark(index, orient(key));
+}
+
+export function stagePacket(table: i32, packet: i32): void {
+  clearMarks(1);
+  stageFlow(table, packet, 0);
 }
 
 /** Returns 0, or the handle of a packet that isn't live. */
 export function stageBurst(table: i32, burst: i32, first: i32, count: i32): i32 {
+  clearMarks(count);
   for (let index = 0; index < count; index++) {
     const packet = handleAt(burst, first + index);
     if (load<i32>(packet, Meta.State) != State.Live) return packet;
-    stagePacket(table, packet, index);
+    stageFlow(table, packet, index);
   }
   return 0;
 }

@@ -25,9 +25,9 @@ export function timerOf(table: i32, record: i32): i32 {
   return record + load<i32>(table, Table.TimerOffset);
 }
 
-/** A place is the index of a tag. A group is named by its first. @inline */
-export function slotAt(table: i32, place: i32): i32 {
-  return load<i32>(table, Table.Slots) + (place << 2);
+/** The slot for the lowest bit from `matches`. A group is named by its offset from the first. @inline */
+export function slotAt(table: i32, group: i32, found: i32): i32 {
+  return table + Table.FirstGroup + group + (ctz(found) << 2);
 }
 
 /** @inline */
@@ -38,29 +38,34 @@ export function nextGroup(table: i32, group: i32): i32 {
 
 /** @inline */
 export function spillsOf(table: i32, group: i32): i32 {
-  return load<u8>(table + group, Table.Tags + Group.Spills);
+  return load<u8>(table + group, Table.FirstGroup + Group.Spills);
 }
 
 /** A bit for each slot of a group that has this tag. Free slots have 0. @inline */
 export function matches(table: i32, group: i32, tag: i32): i32 {
-  const same = i8x16.eq(v128.load(table + group, Table.Tags), i8x16.splat(<i8>tag));
+  const same = i8x16.eq(v128.load(table + group, Table.FirstGroup), i8x16.splat(<i8>tag));
   return i8x16.bitmask(same) & Group.SlotMask;
 }
 
 /** @inline */
+export function groupOf(groups: u32, hash: u64): i32 {
+  return <i32>(((hash >> 32) * <u64>groups) >> 32) * Group.Size;
+}
+
+/** @inline */
 export function homeOf(table: i32, hash: u64): i32 {
-  return <i32>(((hash >> 32) * <u64>load<u32>(table, Table.Groups)) >> 32) * Group.Size;
+  return groupOf(load<u32>(table, Table.Groups), hash);
 }
 
 /** @inline */
 export function tagOf(hash: u64): i32 {
-  const tag = ((<i32>hash) >> 16) & 0xff;
+  const tag = <i32>(<u32>hash >> 24);
   return tag + <i32>(tag == 0);
 }
 
 /** The bits of the hash that a slot keeps. @inline */
 export function checkOf(hash: u64): i32 {
-  return (<i32>hash) & ~Slot.EntryMask;
+  return (<i32>hash << 8) & ~Slot.EntryMask;
 }
 
 /** @inline */
@@ -75,6 +80,7 @@ function product(seed: i32, a: u32, b: u32): u64 {
 
 /** @inline */
 function spread(sum: u64): u64 {
+  // With one round, a seed in a thousand crowds keys that count up.
   sum = (sum ^ (sum >> 32)) * MIX;
   return (sum ^ (sum >> 32)) * MIX;
 }

@@ -59,7 +59,7 @@ function setStatus(record: i32, flags: i32): void {
 function countSpill(table: i32, group: i32, amount: i32): void {
   const spills = spillsOf(table, group);
   if (spills == Group.MostSpills) return;
-  store<u8>(table + group, spills + amount, Table.Tags + Group.Spills);
+  store<u8>(table + group, spills + amount, Table.FirstGroup + Group.Spills);
 }
 
 /** The first group with room after one that is full. There are more slots than entries. */
@@ -114,15 +114,16 @@ function insert(
   }
   const home = homeOf(table, hash);
   const group = matches(table, home, 0) != 0 ? home : spill(table, home);
-  const place = group + ctz(matches(table, group, 0));
+  const free = matches(table, group, 0);
+  const place = group + ctz(free);
 
   if (used < capacity) store<i32>(table, used + 1, Table.Used);
   else store<i32>(table, load<i32>(record, Record.Link), Table.FirstFree);
   store<i32>(table, length + 1, Table.Length);
   adjust(table + Table.Spilled, <i32>(group != home));
   store<i32>(record, place, Record.Link);
-  store<i32>(slotAt(table, place), entry | checkOf(hash));
-  store<u8>(table + place, tagOf(hash), Table.Tags);
+  store<i32>(slotAt(table, group, free), entry | checkOf(hash));
+  store<u8>(table + place, tagOf(hash), Table.FirstGroup);
   // Only now may a reader find it, by whichever way it came to the record.
   setStatus(record, Status.Live | mark);
   return entry;
@@ -198,7 +199,7 @@ function remove(table: i32, entry: i32, counter: i32): void {
   const length = load<i32>(table, Table.Length);
 
   setStatus(record, 0);
-  store<u8>(table + place, 0, Table.Tags);
+  store<u8>(table + place, 0, Table.FirstGroup);
   if (length == load<i32>(table, Table.Used)) store<i32>(table, entry, Table.FirstFree);
   else store<i32>(recordOf(table, load<i32>(table, Table.LastFree)), entry, Record.Link);
   store<i32>(table, entry, Table.LastFree);

@@ -1,6 +1,5 @@
 import { PktError } from '@pkt/mbuf';
 import {
-  alignToCacheLine,
   checkBoolean,
   checkDuration,
   checkInteger,
@@ -57,8 +56,7 @@ export function createTable(options: HashTableOptions): HeapObject {
   const recordSize = timerOffset + (timed ? Timer.Size : 0);
   const groups = Math.ceil(capacity / Group.Load);
   const leaves = timed ? 2 ** (32 - Math.clz32((capacity - 1) >> Timer.LeafShift)) : 0;
-  const slots = alignToCacheLine(Table.Tags + groups * Group.Size);
-  const records = slots + groups * Group.Size * 4;
+  const records = Table.FirstGroup + groups * Group.Size;
   const deadlines = records + capacity * recordSize;
   const end = deadlines + leaves * 2 * 8;
 
@@ -70,7 +68,6 @@ export function createTable(options: HashTableOptions): HeapObject {
     set(Table.KeySize, keySize);
     set(Table.ValueLength, valueLength);
     set(Table.Groups, groups);
-    set(Table.Slots, table + slots);
     set(Table.Records, table + records);
     set(Table.RecordSize, recordSize);
     set(Table.TimerOffset, timed ? timerOffset : 0);

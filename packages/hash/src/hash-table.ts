@@ -19,6 +19,9 @@ const { u8, i32, f64 } = views;
 const { addBatch, addShort, addStaged, deleteBatch, findBatch, findShort, findStaged } = kernel;
 const DATA = scratch + Scratch.Data;
 const ENTRIES = (scratch + Scratch.Entries) >> 2;
+/** A view of the kernel's answers for each count of them. */
+const ANSWERS = Array.from({ length: Max.Batch + 1 }, (_, count) => i32.subarray(ENTRIES, ENTRIES + count));
+const WORTH_A_CALL = 16;
 const BUSY: number = Answer.Busy;
 
 /**
@@ -64,7 +67,8 @@ function checkEntries(entries: Int32Array, count: number): void {
 }
 
 function copyEntries(entries: Int32Array, first: number, count: number): void {
-  for (let index = 0; index < count; index++) entries[first + index] = i32[ENTRIES + index];
+  if (count >= WORTH_A_CALL) entries.set(ANSWERS[count], first);
+  else for (let index = 0; index < count; index++) entries[first + index] = i32[ENTRIES + index];
 }
 
 /**

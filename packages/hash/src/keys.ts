@@ -79,7 +79,7 @@ export class KeyReader {
     } else if (typeof key?.segmentCount === 'number') {
       if (offset !== undefined && offset !== 0) throw invalid('offset', '0 for a packet', offset);
       this.#checkFlows();
-      stagePacket(table, liveHandle(key), 0);
+      stagePacket(table, liveHandle(key));
     } else throw invalid('a key', 'a Uint8Array or an Mbuf', key);
   }
 

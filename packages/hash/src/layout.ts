@@ -1,15 +1,15 @@
 // A table in the heap, as byte offsets. TypeScript and AssemblyScript both compile this file.
 //
-//   | header | tags | slots | records | deadlines |
+//   | header | groups | records | deadlines |
 //
-// A key's hash picks a group of 15 slots. Each slot has a tag, which is a byte of the hash, and the
-// number of an entry, whose record holds the key and the value. The tags lie apart from the rest
-// because they are small enough to stay in a cache, and they settle most lookups of absent keys.
+// A key's hash picks a group of 12 slots. Each slot has a tag, which is a byte of the hash, and the
+// number of an entry, whose record holds the key and the value. So most lookups read one cache
+// line if the key is absent, and a record too if it is there.
 // A key whose group is full spills into the next. Nothing ever moves, so a reader can't miss a key.
 
 export const enum Format {
   /** Raise it with any change here: two copies of the package may meet in one heap. */
-  Version = 1,
+  Version = 2,
 }
 
 export const enum Max {
@@ -29,8 +29,7 @@ export const enum Table {
   KeySize = 12,
   ValueLength = 16,
   Groups = 20,
-  /** The addresses of the slots and of record 0. */
-  Slots = 24,
+  /** The address of record 0. */
   Records = 28,
   RecordSize = 32,
   /** Where a record has its timer, or 0 if entries don't expire. */
@@ -58,19 +57,18 @@ export const enum Table {
   Flowless = 112,
   /** Max.KeyBytes random bytes. */
   Seed = 128,
-  Tags = 384,
+  FirstGroup = 384,
 }
 
+/** A cache line. Byte n is the tag of the slot in word n, for n from 4 to 15. */
 export const enum Group {
-  Slots = 15,
-  /** The byte after the tags counts the keys that spilled past the group. It sticks at MostSpills. */
-  Spills = 15,
+  /** This byte counts the keys that spilled past the group. It sticks at MostSpills. */
+  Spills = 0,
   MostSpills = 255,
-  /** Bytes of tags. The slots take four times as many. */
-  Size = 16,
-  SlotMask = 0x7fff,
-  /** Keys a group in a full table. One group in twenty then spills. */
-  Load = 10,
+  SlotMask = 0xfff0,
+  Size = 64,
+  /** Keys a group in a full table. One group in fifteen then spills. */
+  Load = 8,
 }
 
 /** A slot has an entry's number, and above it 8 more bits of the hash. */
@@ -81,7 +79,7 @@ export const enum Slot {
 /** After the key come the value, padded to a multiple of 8, and the timer. */
 export const enum Record {
   State = 0,
-  /** Live: the index of its tag. Free: the next free entry. */
+  /** Live: where its tag is, from the first group. Free: the next free entry. */
   Link = 4,
   Key = 8,
   /** This many bytes of a key travel in registers. */
@@ -131,14 +129,14 @@ export const enum Scratch {
   Unread = 0,
   Marks = 64,
   Entries = 128,
-  /** Indexes of keys that a tag matched, and of those that need a full search. */
+  /** The keys that may be in the table. */
   Likely = 384,
-  Unsure = 640,
-  /** Each key's group; then, for each likely key, the index of its tag; then its entry. */
-  Places = 896,
-  Hashes = 1152,
-  Keys = 1664,
+  /** Each key's group; then, for each likely key, where its slot is; then its entry. */
+  Places = 640,
+  LowHashes = 896,
+  HighHashes = 1152,
+  Keys = 1408,
   /** Packed keys or values on their way in, and copies of records on their way out. */
-  Data = 18048,
-  Size = 83648,
+  Data = 17792,
+  Size = 83392,
 }

@@ -95,7 +95,7 @@ test.each([
   const packed = concat([7], ...keys);
   const entries = new Int32Array(150);
   let clock = 1000;
-  for (let step = 0; step < (valueLength > 100 ? 300 : 2500); step++) {
+  for (let step = 0; step < (valueLength > 100 ? 400 : 2500); step++) {
     const now = (clock += random.int(0, 6)) - random.int(0, 20);
     const index = random.int(0, keys.length - 1);
     const key = keys[index];
@@ -175,7 +175,7 @@ test.each([
   expect([table.addBulk(keys, added), table.findBulk(keys, found)]).toEqual([CAPACITY, CAPACITY]);
   expect(found.every((entry, n) => entry === (n < CAPACITY ? n : -1))).toBe(true);
   expect(table.stats.refused).toBe(1);
-  // Random keys spill 1.1%.
+  // Random keys spill 1.7%.
   expect(table.stats.spilled).toBeLessThan(CAPACITY * 0.03);
 });
 
