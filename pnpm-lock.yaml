@@ -336,6 +336,9 @@ importers:
       '@pkt/distributor':
         specifier: workspace:*
         version: link:../../packages/distributor
+      '@pkt/examples':
+        specifier: workspace:*
+        version: link:../examples
       '@pkt/fbarray':
         specifier: workspace:*
         version: link:../../packages/fbarray

@@ -26,7 +26,13 @@ function hashAll(table: i32, memory: i32, end: i32): void {
   let unread = 0;
   if (keySize == Record.ShortKey) {
     for (let at = memory; at < end; at += 4, key += Record.ShortKey) {
-      const hash = hashShort(table, load<u32>(key), load<u32>(key, 4), load<u32>(key, 8), load<u32>(key, 12));
+      const hash = hashShort(
+        table,
+        load<u32>(key),
+        load<u32>(key, 4),
+        load<u32>(key, 8),
+        load<u32>(key, 12),
+      );
       unread |= note(table, groups, at, hash);
     }
   } else {

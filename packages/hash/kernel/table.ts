@@ -59,13 +59,13 @@ export function homeOf(table: i32, hash: u64): i32 {
 
 /** @inline */
 export function tagOf(hash: u64): i32 {
-  const tag = <i32>(<u32>hash >> 24);
+  const tag = <i32>((<u32>hash) >> 24);
   return tag + <i32>(tag == 0);
 }
 
 /** The bits of the hash that a slot keeps. @inline */
 export function checkOf(hash: u64): i32 {
-  return (<i32>hash << 8) & ~Slot.EntryMask;
+  return ((<i32>hash) << 8) & ~Slot.EntryMask;
 }
 
 /** @inline */

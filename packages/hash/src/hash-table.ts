@@ -20,7 +20,9 @@ const { addBatch, addShort, addStaged, deleteBatch, findBatch, findShort, findSt
 const DATA = scratch + Scratch.Data;
 const ENTRIES = (scratch + Scratch.Entries) >> 2;
 /** A view of the kernel's answers for each count of them. */
-const ANSWERS = Array.from({ length: Max.Batch + 1 }, (_, count) => i32.subarray(ENTRIES, ENTRIES + count));
+const ANSWERS = Array.from({ length: Max.Batch + 1 }, (_, count) =>
+  i32.subarray(ENTRIES, ENTRIES + count),
+);
 const WORTH_A_CALL = 16;
 const BUSY: number = Answer.Busy;
 
