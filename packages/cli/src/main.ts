@@ -8,7 +8,13 @@ import { escape, paint, print } from './terminal.js';
 type Entry = readonly [summary: string, load: () => Promise<{ default: Command }>];
 
 const COMMANDS = new Map<string, Entry>([
-  ['run', ['Pass a capture through the whole pipeline', () => import('./commands/run.js')]],
+  [
+    'run',
+    [
+      'Pass packets through the pipeline: convert, record or replay',
+      () => import('./commands/run.js'),
+    ],
+  ],
   [
     'gro',
     ['Merge the TCP segments and UDP fragments of a capture', () => import('./commands/gro.js')],
@@ -16,7 +22,7 @@ const COMMANDS = new Map<string, Entry>([
   ['gso', ['Cut the large packets of a capture to an MTU', () => import('./commands/gso.js')]],
   ['info', ['Describe a capture', () => import('./commands/info.js')]],
   ['top', ['List the heaviest flows of a capture', () => import('./commands/top.js')]],
-  ['bridge', ['Forward between two TUN or TAP devices', () => import('./commands/bridge.js')]],
+  ['bridge', ['Forward between two live ports', () => import('./commands/bridge.js')]],
   ['telemetry', ['Query a running pkt or DPDK program', () => import('./commands/telemetry.js')]],
   ['trace', ['Export a saved trace for Perfetto', () => import('./commands/trace.js')]],
   ['oops', ['Run a program and report how it died', () => import('./commands/oops.js')]],

@@ -90,3 +90,17 @@ export function printJson(value: unknown, stream: NodeJS.WriteStream = process.s
   );
   print([json], stream);
 }
+
+/** "ip options" for `ipOptions`, `ip-options` or `ip_options`. */
+export function wordsOf(name: string): string {
+  return name.replace(/[A-Z]/g, (capital) => ` ${capital.toLowerCase()}`).replace(/[-_]/g, ' ');
+}
+
+/** "; label: 12 checksum, 3 ip options" for the counts that aren't 0, or nothing if all are. */
+export function describeReasons(label: string, counts: Readonly<Record<string, number>>): string {
+  const reasons = Object.entries(counts)
+    .filter(([, count]) => count > 0)
+    .sort(([, a], [, b]) => b - a)
+    .map(([name, count]) => `${formatCount(count)} ${wordsOf(name)}`);
+  return reasons.length === 0 ? '' : `; ${label}: ${reasons.join(', ')}`;
+}

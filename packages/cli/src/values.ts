@@ -73,3 +73,35 @@ export const regex: Parser<RegExp> = (typed, flag) => {
     return refuse(flag, 'a regular expression, such as "^pkt\\." or ".*"', typed);
   }
 };
+
+const NUMBER = String.raw`(\d+(?:\.\d+)?|\.\d+)`;
+const MULTIPLES: Readonly<Record<string, number>> = { '': 1, k: 1e3, m: 1e6, g: 1e9 };
+
+/** Bits or packets a second, with decimal multiples. Only a capital B means bytes. */
+export const rate: Parser<{ bitRate: number } | { packetRate: number }> = (typed, flag) => {
+  const pattern = new RegExp(String.raw`^${NUMBER}\s*([kmg]?)\s*([a-z]+?)(?:ps|\/s(?:ec)?)?$`, 'i');
+  const [, number, multiple = '', unit = ''] = pattern.exec(typed.normalize('NFKC').trim()) ?? [];
+  const value = Number(number) * MULTIPLES[multiple.toLowerCase()];
+  // "MBPS" could be either.
+  const shouted = unit === 'B' && /PS$/.test(typed.trim());
+  if (value > 0 && value < Infinity && !shouted) {
+    if (/^(p|pkts?|packets?)$/i.test(unit)) return { packetRate: value };
+    if (unit === 'B' || /^bytes?$/i.test(unit)) return { bitRate: value * 8 };
+    if (/^(b|bits?)$/i.test(unit)) return { bitRate: value };
+  }
+  return refuse(flag, 'a rate with its unit, such as 100Mbit/s or 5kpps', typed);
+};
+
+/** A number above 0, which may be written `2x`. */
+export const factor: Parser<number> = (typed, flag) => {
+  const value = Number(new RegExp(`^${NUMBER}\\s*[x×]?$`).exec(tidy(typed))?.[1]);
+  return value > 0 && value < Infinity
+    ? value
+    : refuse(flag, 'a number above 0, such as 2 or 0.5', typed);
+};
+
+/** The flags that end the reading of any port. */
+export const LIMIT_FLAGS = {
+  duration: { help: 'Stop after TIME', value: ['TIME', duration] },
+  count: { help: 'Stop after N packets have been read', value: ['N', integer(0, 2 ** 53 - 1)] },
+} as const;

@@ -20,6 +20,7 @@ export {
   streamPort,
   type StreamPortOptions,
 } from './ports/streams.js';
+export { type Queue, type Queues, queues, type QueuesOptions } from './queues/queues.js';
 export type { Counts, Stage, StageContext, StageFunction, Tally } from './stage.js';
 export { checksums } from './stages/checksums.js';
 export { cut, type CutOptions, fit } from './stages/cut.js';

@@ -1,5 +1,5 @@
 // What a pipeline is made of, and what it reports.
-import type { InputPort, OutputPort } from '@pkt/mbuf';
+import type { InputPort, OutputPort, PortStats } from '@pkt/mbuf';
 import type { BitRateStats, LatencyStats } from '@pkt/metrics';
 import type { Counts, Stage, StageFunction } from './stage.js';
 
@@ -90,10 +90,14 @@ export interface PipelineStats {
   readonly underWay: number;
   /** By stage: `packetsIn`, `packetsOut` and its own counts. */
   readonly stages: Readonly<Record<string, Counts>>;
+  /** The ports' own counts, if they keep any: of `from` and `to`, or of `between`. */
+  readonly ports: readonly (PortStats | undefined)[];
   /** Nanoseconds for which it has run. */
   readonly elapsed: number;
   /** Why it ended, once it has. */
   readonly stoppedBy?: StopReason;
+  /** If that was an input's end or error, which input: 0, or 1 for the second of `between`. */
+  readonly endedInput?: number;
   /** With `measure`: bits a second, over the whole run and by intervals of a second. */
   readonly bitRates?: BitRateStats & { readonly bitsIn: number; readonly bitsOut: number };
   /** With `measure`: the time from receive to transmit, of up to a packet each millisecond. */

@@ -1,12 +1,15 @@
+import type { MessagePort } from 'node:worker_threads';
 import { now, PktError } from '@pkt/mbuf';
 import { checkDuration, checkInteger, checkOptions, invalid } from '@pkt/mbuf/internal';
 import { assemble, checkPipeline } from './assemble.js';
 import { Driver } from './engine/driver.js';
 import type { Lane } from './engine/lane.js';
 import type { Link } from './engine/link.js';
+import { OwnQuota, type Quota } from './engine/quota.js';
 import { Run } from './engine/run.js';
 import { atMost, GRACE, turn } from './engine/sleeper.js';
 import type { Input, Output, PipelineOptions, PipelineStats, RunOptions } from './options.js';
+import { serve } from './queues/serve.js';
 
 /**
  * Ports and stages that are joined, and run once.
@@ -46,8 +49,9 @@ export function checkRunOptions({ signal, duration = Infinity, count }: RunOptio
 }
 
 export class Composition implements Pipeline {
-  /** The name of a latency histogram that it shares with other threads. */
-  sharedLatency: string | undefined;
+  /** As one of several queues: the quota and the latency histogram that they share. */
+  quota: Quota | undefined;
+  #latency: string | undefined;
   readonly #options: PipelineOptions;
   readonly #run: Run;
   readonly #lanes: readonly Lane[];
@@ -112,6 +116,21 @@ export class Composition implements Pipeline {
     return this.close();
   }
 
+  /** What a thread of `queues` calls. */
+  serveQueue(
+    parent: MessagePort,
+    shared: Record<string, unknown>,
+    latency?: string,
+  ): Promise<void> {
+    this.#latency = latency;
+    return serve(this, parent, shared);
+  }
+
+  get #ports(): Partial<Input & Output>[] {
+    const { from, to, between } = this.#options;
+    return [...(between ?? [from, to])].filter((port) => port !== undefined);
+  }
+
   /** @param ofStages - False leaves out what the stages say of themselves, which may throw. */
   #snapshot(ofStages: boolean): PipelineStats {
     const ledger = this.#run.ledger.copy();
@@ -127,6 +146,7 @@ export class Composition implements Pipeline {
       abandoned: 0,
       underWay: this.#driver.length,
       stages: Object.fromEntries(links.map(({ name, stats }) => [name, stats])),
+      ports: this.#ports.map(({ counters }) => counters?.stats),
       elapsed,
       ...this.#run.meter?.stats(elapsed),
     };
@@ -135,8 +155,8 @@ export class Composition implements Pipeline {
   async #startStages(): Promise<void> {
     const { signal } = this.#giveUp;
     signal.throwIfAborted();
-    if (this.#options.measure === true) {
-      this.#run.meter = new (await import('./engine/meter.js')).Meter(this.sharedLatency);
+    if (this.#options.measure === true || this.#latency !== undefined) {
+      this.#run.meter = new (await import('./engine/meter.js')).Meter(this.#latency);
     }
     for (const { links, inlets } of this.#lanes) {
       const inputs = inlets.map(({ port }) => port);
@@ -159,7 +179,7 @@ export class Composition implements Pipeline {
     const stop = (): void => driver.stop('signal');
     if (signal?.aborted) stop();
     signal?.addEventListener('abort', stop);
-    this.#run.allowed = count ?? Infinity;
+    this.#run.quota = this.quota ?? new OwnQuota(count ?? Infinity);
     this.#startedAt = now();
     this.#run.meter?.start();
     try {
@@ -219,10 +239,9 @@ export class Composition implements Pipeline {
     for (const { stage } of this.#links.toReversed()) await attempt(() => stage.close?.());
     await attempt(() => run.meter?.close());
     if (this.#options.keepOpen !== true) {
-      const { from, to, between = [] } = this.#options;
-      const ports = new Set<Partial<Input & Output> | undefined>([to, from, ...between]);
-      for (const port of ports) {
-        await attempt(() => (keep || port?.abort === undefined ? port?.close?.() : port.abort()));
+      // An output may copy the last of what its input has.
+      for (const port of new Set(this.#ports.reverse())) {
+        await attempt(() => (keep || port.abort === undefined ? port.close?.() : port.abort()));
       }
     }
     // Closing a port ends a receive that is under way.
@@ -231,10 +250,12 @@ export class Composition implements Pipeline {
     for (const inlet of inlets) await attempt(() => inlet.close());
     this.#final = {
       ...stats,
+      ports: this.#ports.map((port) => port.stats),
       underWay: 0,
       received: stats.received + unread,
       abandoned: stats.underWay + unread,
       stoppedBy: driver.reason,
+      endedInput: driver.endedInput,
     };
     if (driver.failure !== undefined) throw driver.failure.error;
   }

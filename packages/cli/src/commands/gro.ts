@@ -1,6 +1,6 @@
 import { defineCommand } from '../command.js';
-import { convert } from '../convert.js';
-import { OBSERVE_FLAGS, STAGE_FLAGS } from '../pipeline/flags.js';
+import { OBSERVE_FLAGS, STAGE_FLAGS } from '../forward/flags.js';
+import { forward } from '../forward/forward.js';
 
 const { timeout, 'fix-checksums': fixChecksums } = STAGE_FLAGS;
 
@@ -14,5 +14,5 @@ export default defineCommand({
     ['pkt gro in.pcap out.pcap', 'Merge what can be merged safely'],
     ['pkt gro in.pcap out.pcap --timeout 1ms --json', 'Merge only close neighbours'],
   ],
-  run: ([input, output], values) => convert(input, output, { ...values, gro: true }),
+  run: (operands, values) => forward({ bridge: false, operands, values: { ...values, gro: true } }),
 });

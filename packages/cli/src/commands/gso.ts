@@ -1,6 +1,6 @@
 import { defineCommand } from '../command.js';
-import { convert } from '../convert.js';
-import { OBSERVE_FLAGS, STAGE_FLAGS } from '../pipeline/flags.js';
+import { OBSERVE_FLAGS, STAGE_FLAGS } from '../forward/flags.js';
+import { forward } from '../forward/forward.js';
 
 const DEFAULT_MTU = 1500;
 const { mtu, 'ignore-df': ignoreDf, 'fix-checksums': fixChecksums } = STAGE_FLAGS;
@@ -20,6 +20,6 @@ export default defineCommand({
     ['pkt gso in.pcap out.pcap --fix-checksums', "Make an offloading host's capture replayable"],
     ['pkt gso in.pcap - --mtu 1280 | tshark -r -', 'Cut smaller, into a pipe'],
   ],
-  run: ([input, output], values) =>
-    convert(input, output, { ...values, mtu: values.mtu ?? DEFAULT_MTU }),
+  run: (operands, values) =>
+    forward({ bridge: false, operands, values: { ...values, mtu: values.mtu ?? DEFAULT_MTU } }),
 });

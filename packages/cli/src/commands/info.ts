@@ -1,9 +1,10 @@
-import type { CaptureReader } from '@pkt/pcap';
 import { Census } from '../census.js';
 import { defineCommand, JSON_FLAG } from '../command.js';
-import { scan } from '../input.js';
+import type { OpenPort } from '../ports/kind.js';
+import { scan } from '../scan.js';
 import { bar, formatBytes, formatCount, formatDuration, paint } from '../terminal.js';
 import { print, printJson, table } from '../terminal.js';
+import { LIMIT_FLAGS } from '../values.js';
 
 const LINK_NAMES: Readonly<Record<number, string>> = {
   0: 'BSD loopback',
@@ -27,10 +28,14 @@ function formatTime(timestamp: bigint | undefined): string | null {
   return second.replace(/000Z$/, `${String(fraction).padStart(9, '0')}Z`);
 }
 
-function report(input: CaptureReader, census: Census, asJson: boolean): void {
+function report(input: OpenPort, census: Census, asJson: boolean): void {
   const protocols = census.finish();
   const { total, capturedBytes, largest, marked } = census;
-  const { format, compressed, interfaces } = input;
+  const { format, compressed, interfaces } = input.capture ?? {
+    format: 'live',
+    compressed: false,
+    interfaces: [{ linkType: input.linkType ?? 1 }],
+  };
   const linkTypes = [...new Set(interfaces.map(({ linkType }) => linkType))];
   const [start, end] = [formatTime(census.start), formatTime(census.end)];
   const durationNs = Number((census.end ?? 0n) - (census.start ?? 0n));
@@ -66,18 +71,18 @@ export default defineCommand({
   operands: ['IN'],
   description:
     "Gives a capture's format, link types, packets, bytes, duration and protocol mix.\n" +
-    '"-" is standard input.',
-  flags: { json: JSON_FLAG },
+    '"-" is standard input. A live port is read until Ctrl-C, or a limit.',
+  flags: { ...LIMIT_FLAGS, json: JSON_FLAG },
   examples: [
     ['pkt info in.pcapng.gz', 'Describe a capture'],
     ['pkt gro in.pcap - | pkt info - --json', 'See what merging leaves'],
   ],
-  run([path], { json }) {
+  run([path], { json, ...limits }) {
     const census = new Census();
-    return scan(
-      path,
-      (burst) => census.add(burst),
-      (input) => report(input, census, json),
-    );
+    return scan(path, {
+      visit: (burst) => census.add(burst),
+      report: (input) => report(input, census, json),
+      ...limits,
+    });
   },
 });

@@ -1,18 +1,22 @@
 import { defineCommand } from '../command.js';
-import { convert } from '../convert.js';
-import { OBSERVE_FLAGS, STAGE_FLAGS } from '../pipeline/flags.js';
+import { LIVE_FLAGS, OBSERVE_FLAGS, PACE_FLAGS, STAGE_FLAGS } from '../forward/flags.js';
+import { forward } from '../forward/forward.js';
+import { LIVE_FORMS } from '../ports/names.js';
 
 export default defineCommand({
   operands: ['IN', 'OUT'],
   description:
-    'Reads a capture, merges, spreads flows over threads, restores the order, cuts, and writes a\n' +
-    'capture. OUT is pcap or pcapng by its extension. "-" is standard input or output.',
-  flags: { ...STAGE_FLAGS, ...OBSERVE_FLAGS },
+    'Reads packets, merges, spreads flows over threads, restores the order, cuts, and writes them.\n' +
+    'IN and OUT are captures, "-" for standard input or output, or live ports:\n' +
+    `${LIVE_FORMS}. A capture is written as pcap or pcapng by its extension.`,
+  flags: { ...STAGE_FLAGS, ...PACE_FLAGS, ...LIVE_FLAGS, ...OBSERVE_FLAGS },
   examples: [
     ['pkt run in.pcap out.pcapng.gz', 'Convert and compress'],
     ['pkt run in.pcap out.pcap --workers 2 --worker filter.js', 'Filter on two threads'],
     ['pkt run in.pcap out.pcap --gro --mtu 9000', 'Repack TCP into jumbo frames'],
+    ['pkt run in.pcap tap:lab --speed 1', 'Replay a capture at its own pace'],
+    ['pkt run tap:lab out.pcapng --duration 10s', 'Record a device'],
     ['tcpdump -U -w - | pkt run - out.pcap --gro', 'Merge a live capture as it arrives'],
   ],
-  run: ([input, output], values) => convert(input, output, values),
+  run: (operands, values) => forward({ bridge: false, operands, values }),
 });

@@ -1,16 +1,17 @@
 import { type Counts, Sketch } from '@pkt/member/experimental';
 import { decodeFlowKey, type Flow, FLOW_KEY_SIZE } from '@pkt/net';
 import { defineCommand, JSON_FLAG } from '../command.js';
-import { scan } from '../input.js';
+import { scan } from '../scan.js';
 import { bar, countOf, formatBytes, formatCount, paint } from '../terminal.js';
-import { print, printJson, table } from '../terminal.js';
-import { choice, integer } from '../values.js';
+import { isTerminal, print, printJson, table } from '../terminal.js';
+import { choice, integer, LIMIT_FLAGS } from '../values.js';
 
 /** A flow that the sketch has kept from its first packet has exact counts, so it keeps many. */
 const LEAST_KEPT = 1000;
 /** It takes 16 MB, of which a capture with few flows touches little. */
 const ERROR_RATE = 0.00002;
 const BAR_WIDTH = 16;
+const CLEAR_SCREEN = '\x1b[H\x1b[J';
 
 const PROTOCOLS: Readonly<Record<number, string>> = {
   1: 'icmp',
@@ -30,6 +31,7 @@ const FLAGS = {
     value: ['N', integer(1, 10_000)],
   },
   by: { help: 'Rank by bytes (default) or packets', value: ['UNIT', choice('bytes', 'packets')] },
+  duration: LIMIT_FLAGS.duration,
   json: JSON_FLAG,
 } as const;
 
@@ -58,14 +60,14 @@ export default defineCommand({
     'Lists the heaviest one-way flows of a capture, in constant memory. "-" is standard input.\n' +
     'Bytes are frame lengths on the wire. A tunnel counts as the flows inside it, and fragments\n' +
     'have no ports. Counts are never too low; past 2,000 flows they can be too high, by about\n' +
-    '0.002% of the total at most.',
+    '0.002% of the total at most. A live port is shown as it is read, until Ctrl-C or --duration.',
   flags: FLAGS,
   examples: [
     ['pkt top in.pcapng', 'The ten flows with the most bytes'],
     ['pkt top in.pcap -k 3 --by packets --json', 'The three with the most packets, for a script'],
   ],
   run([path], values) {
-    const { count = 10, by = 'bytes', json } = values;
+    const { count = 10, by = 'bytes', json, duration } = values;
     const topK = Math.max(count, LEAST_KEPT);
     const sketch = new Sketch({
       keyLength: FLOW_KEY_SIZE,
@@ -74,7 +76,9 @@ export default defineCommand({
       rankBy: by,
     });
     let withoutIp = 0;
+    let redrawn = false;
     const report = (): void => {
+      if (redrawn) process.stdout.write(CLEAR_SCREEN);
       const heaviest = sketch.top().slice(0, count);
       const flows = heaviest.map(({ key, ...counts }) => ({ ...decodeFlowKey(key), ...counts }));
       if (json) return printJson({ flows });
@@ -85,6 +89,14 @@ export default defineCommand({
         `${countOf(stats.packets, 'packet')} and ${formatBytes(stats.bytes)} in all flows${others}`,
       ]);
     };
-    return scan(path, (burst) => void (withoutIp += burst.length - sketch.addBulk(burst)), report);
+    return scan(path, {
+      visit: (burst) => void (withoutIp += burst.length - sketch.addBulk(burst)),
+      report,
+      refresh() {
+        redrawn = !json && isTerminal(process.stdout);
+        if (redrawn) report();
+      },
+      duration,
+    });
   },
 });

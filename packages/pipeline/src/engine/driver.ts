@@ -16,6 +16,7 @@ const POOL_RETRY = 2e6;
 export class Driver {
   /** The first reason that there was to end. */
   reason: StopReason | undefined;
+  endedInput: number | undefined;
   /** What ended an input, if that was an error. */
   failure: { error: unknown } | undefined;
   readonly #lanes: readonly Lane[];
@@ -82,16 +83,17 @@ export class Driver {
   }
 
   #retireInlets(stopping: boolean): boolean {
-    const { allowed, now } = this.#run;
+    const { quota, now } = this.#run;
     let retired = false;
     for (const inlet of this.#inlets) {
       if (inlet.done) continue;
-      if (allowed === 0) {
+      if (quota.spent) {
         this.reason ??= 'count';
       } else if (inlet.ended) {
         // A port that has the run's signal fails when that is aborted.
         if (!stopping) this.failure ??= inlet.failure;
         this.reason = this.failure === undefined ? (this.reason ?? 'end') : 'input-error';
+        this.endedInput ??= inlet.side ?? 0;
         this.#lastPollAt = Math.min(this.#lastPollAt, now + GRACE);
       } else if (stopping) {
         if (inlet.length > 0 && inlet.pending === undefined) continue;

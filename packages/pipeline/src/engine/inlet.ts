@@ -1,6 +1,7 @@
 // An input port as the driver sees it.
 import { type BlockRequest, Burst, PktError, type PollableInput } from '@pkt/mbuf';
 import type { Input } from '../options.js';
+import type { Quota } from './quota.js';
 import { BURST_SIZE } from './sizes.js';
 
 /** What one poll takes of live traffic, so that it is sent while still in the CPU's cache. */
@@ -47,7 +48,7 @@ class Receiver implements Pollable {
   }
 
   async #receive(): Promise<void> {
-    if (this.limit < this.#burst.capacity) {
+    if (this.limit !== this.#burst.capacity) {
       this.#burst.close();
       this.#burst = new Burst(this.limit);
     }
@@ -102,9 +103,10 @@ export class Inlet {
     return this.#receiver?.pending;
   }
 
-  /** Fills an empty burst with what is there now, but with no more than `allowed` in all. */
-  poll(burst: Burst, allowed: number): number {
-    const wanted = Math.min(this.#appetite, allowed);
+  /** Fills an empty burst with what is there now, as far as the quota allows. */
+  poll(burst: Burst, quota: Quota): number {
+    const wanted = quota.claim(this.#appetite);
+    if (wanted === 0) return 0;
     try {
       if (!this.ended) this.#source.tryReceive(burst, wanted);
     } catch (error) {
@@ -112,7 +114,13 @@ export class Inlet {
     }
     const count = burst.length;
     this.drained = count < wanted;
-    if (this.#receiver !== undefined) this.#receiver.limit = Math.max(1, allowed - count);
+    quota.settle(wanted, count);
+    if (this.#receiver !== undefined) {
+      // It can't be told how many to read, so its burst has no more room than that.
+      const left = quota.claim(BURST_SIZE);
+      quota.settle(left, 0);
+      this.#receiver.limit = Math.max(1, left);
+    }
     if (count === 0) return 0;
     this.starved = undefined;
     if (this.live) {

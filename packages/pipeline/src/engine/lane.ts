@@ -72,14 +72,13 @@ export class Lane {
       return false;
     }
     let drained = true;
-    for (let index = 0; index < this.inlets.length && run.allowed > 0; index++) {
+    for (let index = 0; index < this.inlets.length; index++) {
       const inlet = this.inlets[index];
       if (inlet.done || this.#route.isBlocked(index)) continue;
       const burst = first.length === 0 ? first : this.#arrivals;
-      const count = inlet.poll(burst, run.allowed);
+      const count = inlet.poll(burst, run.quota);
       drained &&= inlet.drained;
       if (count === 0) continue;
-      run.allowed -= count;
       run.ledger.received += count;
       if (inlet.side !== undefined) setPort(burst, inlet.side);
       run.meter?.arrived(burst);

@@ -2,6 +2,7 @@ import type { Output, PipelineOptions } from '../options.js';
 import { Ledger } from './ledger.js';
 import type { Meter } from './meter.js';
 import { Outlet } from './outlet.js';
+import { OwnQuota, type Quota } from './quota.js';
 import { Sleeper } from './sleeper.js';
 
 /** What the parts of one pipeline share. */
@@ -13,8 +14,7 @@ export class Run {
   meter: Meter | undefined;
   /** The time of this pass. */
   now = 0;
-  /** How many more packets may be received. */
-  allowed = Infinity;
+  quota: Quota = new OwnQuota(Infinity);
 
   constructor(onMove: PipelineOptions['onMove']) {
     this.onMove = onMove;

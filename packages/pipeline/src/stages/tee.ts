@@ -16,6 +16,7 @@ const RETRY = 1e6;
 export function tee(port: Output): Stage {
   if (typeof port?.transmit !== 'function') throw invalid('port', 'an output port', port);
   let options: { pool: Mempool } | undefined;
+  let ran = false;
   let deadline = Infinity;
   return {
     name: 'tee',
@@ -25,6 +26,7 @@ export function tee(port: Output): Stage {
     },
     start: () => void (options = { pool: new Mempool(CLONES) }),
     step(input, output, { send, now }) {
+      ran = true;
       const most = Math.min(input.length, output.room);
       let count = 0;
       for (let clone: Mbuf | undefined; count < most; count++) {
@@ -35,7 +37,7 @@ export function tee(port: Output): Stage {
       deadline = count < most ? now + RETRY : Infinity;
     },
     async close() {
-      await port.close?.();
+      await (ran || port.abort === undefined ? port.close?.() : port.abort());
       if (options?.pool.inUse === 0) options.pool.close();
     },
   };

@@ -1,9 +1,9 @@
 // Copies a pipeline's counts into metrics, which the telemetry thread reads however busy we are.
-import type { PortCounters } from '@pkt/mbuf';
+import { type PktError, PortCounters } from '@pkt/mbuf';
 import { BitRate, Metrics } from '@pkt/metrics';
+import type { Counts, Pipeline } from '@pkt/pipeline';
 import type { Telemetry } from '@pkt/telemetry';
-import type { Pipeline } from './pipeline.js';
-import { type Counts, wordsOf } from './stage.js';
+import { wordsOf } from '../terminal.js';
 
 const COUNTS_INTERVAL_MS = 200;
 const RATES_INTERVAL_MS = 1000;
@@ -18,27 +18,33 @@ function* flatten(counts: Counts, prefix: string = ''): Generator<[string, numbe
 }
 
 /** Returns what stops it. */
-export async function publish(
-  server: Telemetry,
-  pipeline: Pipeline,
-  ports: readonly PortCounters[],
-): Promise<() => void> {
+export async function publish(server: Telemetry, pipeline: Pipeline): Promise<() => void> {
   const metrics = new Metrics({ name: 'pkt', capacity: 512 });
-  const names = [...flatten(pipeline.stats)].map(([name]) => name);
+  const names = [...flatten(pipeline.stats.stages)].map(([name]) => name);
   const keys = names.map((name) =>
     metrics.register({ name, type: 'counter', help: `Pipeline count: ${wordsOf(name)}` }),
   );
-  const rates = ports.map(() => new BitRate());
+  const rates = new Map<number, BitRate>();
   const updateCounts = (): void =>
-    [...flatten(pipeline.stats)].forEach(([, value], index) => metrics.update(keys[index], value));
-  const updateRates = (): void =>
-    ports.forEach(({ id, stats }, index) => {
-      rates[index].update(stats);
-      rates[index].publish(metrics, id);
-    });
+    [...flatten(pipeline.stats.stages)].forEach(([, value], index) =>
+      metrics.update(keys[index], value),
+    );
+  const updateRates = (): void => {
+    for (const counters of PortCounters.list()) {
+      const rate = rates.get(counters.id) ?? new BitRate();
+      rates.set(counters.id, rate);
+      try {
+        rate.update(counters.stats);
+        rate.publish(metrics, counters.id);
+      } catch (error) {
+        // A queue's thread has just closed it, or there are more queues than the table has ports.
+        if (!['EBADF', 'EINVAL'].includes((error as PktError).code)) throw error;
+      }
+    }
+  };
 
   updateRates();
-  server.register('/pkt/stats', "Returns each stage's counters.", () => pipeline.stats);
+  server.register('/pkt/stats', "Returns each stage's counters.", () => pipeline.stats.stages);
   await server.expose(metrics);
   const timers = [
     setInterval(updateCounts, COUNTS_INTERVAL_MS).unref(),

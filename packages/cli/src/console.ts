@@ -1,5 +1,4 @@
-// Starting the capture that a command writes.
-import { type CaptureWriter, createCapture, type CreateCaptureOptions } from '@pkt/pcap';
+// Where text goes while a capture is written.
 import { UsageError } from './command.js';
 
 const { fstatSync, statSync } = process.getBuiltinModule('node:fs');
@@ -22,21 +21,4 @@ export function consoleBeside(path: string): NodeJS.WriteStream {
   if (!isStandardOutput(path)) return process.stdout;
   if (!process.stdout.isTTY) return process.stderr;
   throw new UsageError('standard output is a terminal; pipe the capture on, or name a file');
-}
-
-/** Ctrl-C ends the wait for a FIFO's reader, but must not give up a capture that has begun. */
-export async function createOutput(
-  path: string,
-  like: CreateCaptureOptions['like'],
-  signal: AbortSignal,
-): Promise<CaptureWriter> {
-  const opening = new AbortController();
-  const giveUp = (): void => opening.abort(signal.reason);
-  signal.throwIfAborted();
-  signal.addEventListener('abort', giveUp);
-  try {
-    return await createCapture(path, { like, signal: opening.signal });
-  } finally {
-    signal.removeEventListener('abort', giveUp);
-  }
 }

@@ -1,15 +1,14 @@
 // Tracing, telemetry and Prometheus for a pipeline, as its flags ask. Each is loaded only if used.
-import type { PortCounters } from '@pkt/mbuf';
+import type { Pipeline } from '@pkt/pipeline';
 import type { Telemetry } from '@pkt/telemetry';
 import { UsageError } from '../command.js';
 import { escape, print } from '../terminal.js';
 import type { ObserveValues } from './flags.js';
-import type { Pipeline } from './pipeline.js';
 
 export interface Observer {
   /** Publishes the counters of a pipeline and the rates of its ports from now on. */
-  watch(pipeline: Pipeline, ports: readonly PortCounters[]): Promise<void>;
-  /** Stops serving, and saves the trace. Call it before the pipeline and the ports are closed. */
+  watch(pipeline: Pipeline): Promise<void>;
+  /** Stops serving, and saves the trace. */
   close(): Promise<void>;
 }
 
@@ -64,10 +63,10 @@ export async function observe(values: ObserveValues, live: boolean): Promise<Obs
   const server = await startServing(values, live);
   let stopPublishing: (() => void) | undefined;
   return {
-    async watch(pipeline, ports) {
+    async watch(pipeline) {
       if (server === undefined) return;
       const { publish } = await import('./publish.js');
-      stopPublishing = await publish(server, pipeline, ports);
+      stopPublishing = await publish(server, pipeline);
     },
     async close() {
       await server?.close();
