@@ -36,7 +36,9 @@ test('a break in the real reports is named', async () => {
   edit('packages/gso/api/index.api.md', /\bburst: Burst|\binput: Burst/, '$&[]');
   edit('packages/pcap/api/index.api.md', /function getComments/, 'function comments');
   edit('packages/gro/package.json', './experimental"', './next"');
-  expect((await check()).filter((fault) => !before.includes(fault))).toEqual(
+  const after = await check();
+  expect(after).toContain('@pkt/pcap needs a changeset: its API report has changed');
+  expect(after.filter((fault) => !before.includes(fault))).toEqual(
     expect.arrayContaining([
       '@pkt/mbuf: Port.survey is new and required',
       expect.stringMatching(/^@pkt\/gso: .* was Burst, and is Burst\[\]$/),

@@ -4,7 +4,7 @@ import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { lostLines, surveyCommand } from './command.js';
 import { brokenDeclarations, type Reports } from './declarations.js';
-import { type Kernels, kernelsOf, unreleasedKernels } from './kernels.js';
+import { type Kernels, kernelsOf, pendingBumps, unreleasedKernels } from './kernels.js';
 import { entryPointsOf, packagesIn } from '../packages.js';
 
 export const PARTS = ['declarations', 'kernels', 'command'] as const;
@@ -34,6 +34,15 @@ function releasedReports(folder: string): Reports {
   return new Map(names.map((name) => [entryOf(name), read(folder, 'api', name)]));
 }
 
+/** A sibling that was built against a new export would refuse every published version without it. */
+function unreleasedDeclarations(released: Reports, current: Reports, workspace: string): string[] {
+  const bumped = pendingBumps(workspace).map(([name]) => name);
+  return packagesIn(workspace)
+    .filter(({ name }) => !bumped.includes(name))
+    .filter((manifest) => entryPointsOf(manifest).some((x) => released.get(x) !== current.get(x)))
+    .map(({ name }) => `${name} needs a changeset: its API report has changed`);
+}
+
 /** A sentence for each promise that the workspace breaks. */
 export async function checkBaseline(
   folder: string,
@@ -45,7 +54,9 @@ export async function checkBaseline(
   if (parts.includes('declarations')) {
     const current = new Map(reportPaths(workspace).map(([entry, path]) => [entry, read(path)]));
     const newLayout = kernelsOf(workspace).layoutVersion > released.layoutVersion;
-    faults.push(...brokenDeclarations(releasedReports(folder), current, newLayout));
+    const reports = releasedReports(folder);
+    faults.push(...brokenDeclarations(reports, current, newLayout));
+    faults.push(...unreleasedDeclarations(reports, current, workspace));
   }
   if (parts.includes('kernels')) faults.push(...unreleasedKernels(released, workspace));
   if (parts.includes('command')) {

@@ -21,7 +21,7 @@ export function kernelsOf(workspace: string): Kernels {
 }
 
 /** Such as ["@pkt/net", "patch"], for each line of each changeset that awaits a release. */
-function pendingBumps(workspace: string): string[][] {
+export function pendingBumps(workspace: string): string[][] {
   const folder = join(workspace, '.changeset');
   const names = existsSync(folder) ? readdirSync(folder).filter((x) => x.endsWith('.md')) : [];
   return names.flatMap((name) => {
