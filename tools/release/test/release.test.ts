@@ -59,9 +59,9 @@ test.each(packages)('the tarball of $name is whole and clean', ({ name, exports 
 describe.each(libraries)('$name in an empty project', (library) => {
   const { name, directory } = library;
   const closure = closureOf(name, packages);
-  const [example] = examplesIn(join(directory, 'README.md'));
 
   function install(manager, verb) {
+    const [example] = examplesIn(join(directory, 'README.md'));
     const project = emptyProject(work.path(`${manager}-${basename(name)}`), registry.npmrc);
     const declared = needsOf(library).filter((each) => each.startsWith('@pkt/'));
     shell(project, [manager, verb, '--ignore-scripts', name, ...declared].join(' '));
