@@ -1,9 +1,7 @@
 // Making and reaching the memory that layout.ts describes.
-import { checkLayout, HeapObject, Layout, loadKernel, views } from '@pkt/mbuf/internal';
+import { HeapObject, loadKernel, views } from '@pkt/mbuf/internal';
 import { type Kernel, wasm } from './kernel.generated.js';
 import { Drop, Entry, Flow, Header, Lane, Limit } from './layout.js';
-
-checkLayout('@pkt/distributor', Layout.Version);
 
 const { i32 } = views;
 const WORD = 4;

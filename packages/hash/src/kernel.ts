@@ -1,9 +1,7 @@
 import { threadId } from 'node:worker_threads';
-import { checkLayout, HeapObject, Layout, loadKernel, threadIndex } from '@pkt/mbuf/internal';
+import { HeapObject, loadKernel, threadIndex } from '@pkt/mbuf/internal';
 import { type Kernel, wasm } from './kernel.generated.js';
 import { Scratch } from './layout.js';
-
-checkLayout('@pkt/hash', Layout.Version);
 
 export const kernel: Kernel = loadKernel<Kernel>(wasm);
 

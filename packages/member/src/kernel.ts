@@ -1,8 +1,6 @@
-import { checkLayout, HeapObject, Layout, loadKernel, threadIndex } from '@pkt/mbuf/internal';
+import { HeapObject, loadKernel, threadIndex } from '@pkt/mbuf/internal';
 import { type Kernel, wasm } from './kernel.generated.js';
 import { Scratch } from './layout.js';
-
-checkLayout('@pkt/member', Layout.Version);
 
 export const kernel: Kernel = loadKernel<Kernel>(wasm);
 

@@ -1,10 +1,9 @@
 // The bytes of one table, in the heap or in the caller's memory.
 import { PktError } from '@pkt/mbuf';
-import { checkInteger, checkLayout, Layout, loadKernel, views } from '@pkt/mbuf/internal';
+import { checkInteger, loadKernel, views } from '@pkt/mbuf/internal';
 import { type Kernel, wasm } from './kernel.generated.js';
 import { Cell, Entry, Format, Header, Key, MAGIC } from './layout.js';
 
-checkLayout('@pkt/metrics', Layout.Version);
 const { add, copy } = loadKernel<Kernel>(wasm);
 
 const WORD = 0x1_0000_0000;

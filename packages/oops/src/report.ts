@@ -1,14 +1,12 @@
 // Putting a report together, and where it goes.
 import { mkdirSync, mkdtempSync, writeFileSync, writeSync } from 'node:fs';
 import { join } from 'node:path';
-import { checkBoolean, checkInteger, checkLayout, Layout } from '@pkt/mbuf/internal';
+import { checkBoolean, checkInteger } from '@pkt/mbuf/internal';
 import type { RecordedTrace } from '@pkt/trace';
 import { checkDirectory, jsonFields } from '@pkt/trace/internal';
 import { formatReport } from './text.js';
 import type { OopsReport, OopsTrace } from './types.js';
 import { summarize } from './values.js';
-
-checkLayout('@pkt/oops', Layout.Version);
 
 const NS_PER_SECOND = 1_000_000_000n;
 const STDERR = 2;

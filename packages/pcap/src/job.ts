@@ -1,10 +1,8 @@
 // The kernel, and the state that a reader or a writer shares with it.
 import type { PortCounters } from '@pkt/mbuf';
-import { checkLayout, Layout, loadKernel, views } from '@pkt/mbuf/internal';
+import { loadKernel, views } from '@pkt/mbuf/internal';
 import { type Kernel, wasm } from './kernel.generated.js';
 import type { Job } from './layout.js';
-
-checkLayout('@pkt/pcap', Layout.Version);
 
 const { i32 } = views;
 

@@ -5,19 +5,15 @@ import {
   allocateBlock,
   checkChoice,
   checkInteger,
-  checkLayout,
   clockEpoch,
   freeBlock,
   HeapObject,
   invalid,
-  Layout,
   views,
   withLock,
 } from '@pkt/mbuf/internal';
 import { Control, Format, Limit } from './layout.js';
 import type { Origin, TraceMode } from './types.js';
-
-checkLayout('@pkt/trace', Layout.Version);
 
 const { i32, buffer } = views;
 const MODES: readonly TraceMode[] = ['overwrite', 'discard'];
