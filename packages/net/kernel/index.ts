@@ -10,7 +10,12 @@ export { classify } from './classify';
 export { writeFlowKey } from './flow';
 export { fixInPlace, fixUnshared, whyLeft } from './fix';
 export { partOfFlow } from './ends';
-export { locateHeader, payloadEnd, readField, reclassify, spanOfHeader } from './headers';
+export { innerFrameOf, locateHeader, payloadEnd, readField } from './headers';
+export { reclassify, spanOfHeader } from './headers';
+export { growFront, popTag, portOfFlow, pushTag, seal } from './build';
+export { refreshClassification } from './classify';
+export { innerIpOf, ipEnd } from './ip';
+export { answerArp, answerEcho, swapEnds } from './reply';
 export { rewrite, setIpv6Address } from './rewrite';
 
 /** Returns a handle in the burst that wasn't live, at which it stopped, or 0. */

@@ -162,3 +162,17 @@ export function formatIp(bytes: Uint8Array): string {
   const view = new DataView(bytes.buffer, bytes.byteOffset);
   return formatIpv6(new Uint32Array(IPV6_WORDS).map((_, index) => view.getUint32(4 * index)));
 }
+
+/** These three take an address in either form, as options give it. */
+export function anyMac(name: string, address: string | number): number {
+  return typeof address === 'number' ? checkMac(name, address) : macOf(name, address);
+}
+
+export function anyIpv4(name: string, address: string | number): number {
+  if (typeof address !== 'number') return ipv4Of(name, address);
+  return checkInteger(name, address, -(2 ** 31), 2 ** 32 - 1) >>> 0;
+}
+
+export function anyIpv6(name: string, address: string | Uint32Array): Uint32Array {
+  return ArrayBuffer.isView(address) ? checkWords(name, address) : ipv6Of(name, address);
+}

@@ -3,6 +3,9 @@
  * @packageDocumentation
  */
 export { formatIpv4, formatIpv6, formatMac, parseIpv4, parseIpv6, parseMac } from './address.js';
+export { PacketBuilder } from './build/builder.js';
+export { popVlan, pushVlan, replyToArp, replyToEcho, swapEnds, unwrap } from './build/edits.js';
+export type { PacketLayers, VlanTag } from './build/layers.js';
 export { checksum, type ChecksumVerdict, verifyChecksums } from './checksum.js';
 export { classify } from './classify.js';
 export {
@@ -23,4 +26,11 @@ export { IcmpHeader, UdpHeader } from './headers/transport.js';
 export { GreHeader, VniHeader } from './headers/tunnel.js';
 export type { HeaderLayer } from './headers/window.js';
 export { updateChecksum } from './increment.js';
-export { Toeplitz, type ToeplitzOptions } from './toeplitz.js';
+export { summarize } from './summary/summarize.js';
+export {
+  type AdjustTupleOptions,
+  type RssQueues,
+  type RssTuple,
+  Toeplitz,
+  type ToeplitzOptions,
+} from './toeplitz.js';

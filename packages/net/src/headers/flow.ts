@@ -7,7 +7,7 @@ import { getWords } from './fields.js';
 import { Header } from './header.js';
 import { Change, FlowPart, HeaderKind, Rewrite } from './layout.js';
 import type { PacketBytes } from './stage.js';
-import { type HeaderLayer, plainTypeOf, Window } from './window.js';
+import { type HeaderLayer, Window } from './window.js';
 
 const { u16 } = views;
 const { partOfFlow, setIpv6Address } = kernel;
@@ -43,7 +43,7 @@ export class FlowHeader extends Header {
 
   /** Moves this window to another packet. False if that has no whole IP header. */
   override find(packet: Mbuf | PacketBytes): boolean {
-    const type = plainTypeOf(packet);
+    const type = this.#window.approach(packet);
     const protocol = type & Type.ProtocolMask;
     if (protocol !== Protocol.Tcp && protocol !== Protocol.Udp) return this.#findAny(packet);
     const { handle } = packet as Mbuf;

@@ -57,6 +57,7 @@ export const enum Rewrite {
 
 export const enum VlanControl {
   PriorityMask = 0xe000,
+  PriorityShift = 13,
   DropEligible = 0x1000,
 }
 
@@ -91,6 +92,8 @@ export const enum IcmpType {
   ParameterProblem6 = 4,
   Echo6 = 128,
   EchoReply6 = 129,
+  Solicitation6 = 135,
+  Advertisement6 = 136,
 }
 
 /** After the checksum, in both versions of ICMP. */
@@ -116,6 +119,7 @@ export const enum TcpOptionKind {
   Mss = 2,
   WindowScale = 3,
   SackPermitted = 4,
+  Sack = 5,
   Timestamps = 8,
   /** Where an option's value starts, after its kind and length. */
   Value = 2,
@@ -124,4 +128,21 @@ export const enum TcpOptionKind {
 /** The 16 bits at Tcp.DataOffset hold the flags too. */
 export const enum TcpFlagBits {
   Mask = 0xfff,
+}
+
+/** What an edit of a whole packet returns. One that has a value to give returns that for Done. */
+export const enum Edit {
+  Done = 0,
+  /** The packet isn't of the kind for it. */
+  Refused = -1,
+  /** Nothing was done, since the headers are shared or split, or it may end in an FCS. */
+  NeedsCare = -2,
+}
+
+/** Values that a sender starts from. */
+export const enum Usual {
+  Ttl = 64,
+  /** The dynamic ports, from which RFC 7348 has a tunnel choose its source. */
+  FirstDynamicPort = 49152,
+  DynamicPorts = 16384,
 }

@@ -10,7 +10,6 @@ import {
   Flag,
   linearize,
   liveHandle,
-  mbufAt,
   Meta,
   notLiveError,
   State,
@@ -23,7 +22,7 @@ import { type Change, HeaderKind, Rewrite, Span } from './layout.js';
 import { editWithCare, isMbuf, MOST_STAGED, type PacketBytes, stage, unstage } from './stage.js';
 
 const { i32, u16, data } = views;
-const { locateHeader, payloadEnd, readField, reclassify, rewrite, spanOfHeader } = kernel;
+const { classify, locateHeader, payloadEnd, readField, reclassify, rewrite, spanOfHeader } = kernel;
 
 /**
  * Which of a tunnel's two packets is meant. Outside a tunnel, both mean the only one.
@@ -40,13 +39,15 @@ const enum On {
 }
 
 /** A type is plain if, of these bits, it has Classified alone. Its lengths can then be believed. */
-export const enum Plain {
+const enum Plain {
   Mask = Type.Classified | Type.ByHand | Type.TunnelMask | Type.Malformed | Type.Guessed,
 }
 
 export class Window {
   offset = 0;
   length = 0;
+  /** Holding it keeps an Mbuf from being collected. */
+  private packet: Mbuf | PacketBytes | undefined = undefined;
   private handle: number = On.Nothing;
   // The packet as it was when the header was found.
   private generation = 0;
@@ -55,7 +56,6 @@ export class Window {
   /** Of the header, or 0 if its fields aren't all in the first segment. */
   private address = 0;
   private reach = 0;
-  private outside: PacketBytes | undefined = undefined;
   private outsideEnd = 0;
   private readonly outer: number;
 
@@ -73,9 +73,18 @@ export class Window {
     return this.handle !== On.Nothing;
   }
 
+  /** Starts a search. Gives the type of a live Mbuf that is plain, or 0 for anything else. */
+  approach(packet: Mbuf | PacketBytes): number {
+    const handle = (packet as Mbuf)?.handle ?? On.Nothing;
+    if (i32[(handle + Meta.State) >> 2] !== State.Live) return 0;
+    this.packet = packet;
+    const type = i32[(handle + Meta.Type) >> 2];
+    return (type & Plain.Mask) === Type.Classified ? type : classifyIfNew(handle, type);
+  }
+
   /** Finds a TCP or UDP header, from the metadata alone if the packet is plain. */
   findTransport(packet: Mbuf | PacketBytes, protocol: number): boolean {
-    const type = plainTypeOf(packet);
+    const type = this.approach(packet);
     if (type === 0) return this.find(packet);
     if ((type & Type.ProtocolMask) !== protocol) return this.leave();
     const handle = (packet as Mbuf).handle;
@@ -86,7 +95,7 @@ export class Window {
 
   /** Likewise an IP header. */
   findNetwork(packet: Mbuf | PacketBytes, network: Type): boolean {
-    const type = plainTypeOf(packet);
+    const type = this.approach(packet);
     if (type === 0) return this.find(packet);
     if ((type & Type.NetworkMask) !== network) return this.leave();
     const handle = (packet as Mbuf).handle;
@@ -96,7 +105,7 @@ export class Window {
 
   /** Likewise an Ethernet header. */
   findEthernet(packet: Mbuf | PacketBytes): boolean {
-    const handle = plainTypeOf(packet) === 0 ? On.Nothing : (packet as Mbuf).handle;
+    const handle = this.approach(packet) === 0 ? On.Nothing : (packet as Mbuf).handle;
     const untagged =
       u16[(handle + Meta.LinkType) >> 1] === Link.Ethernet &&
       u16[(handle + Meta.L2Length) >> 1] === Ethernet.Size;
@@ -106,12 +115,12 @@ export class Window {
   /** Finds any header in any packet. */
   find(packet: Mbuf | PacketBytes): boolean {
     this.leave();
+    this.packet = packet;
     if (isMbuf(packet)) return this.locate(liveHandle(packet));
     const slot = stage(packet);
     if (!this.locate(slot)) return false;
     const { length } = packet.bytes;
     this.outsideEnd = length > MOST_STAGED ? length : payloadEnd(slot, this.offset, this.outer);
-    this.outside = packet;
     this.handle = On.Bytes;
     return true;
   }
@@ -198,8 +207,8 @@ export class Window {
   payload(): Uint8Array {
     const size = this.payloadSize();
     const start = this.offset + this.length;
-    if (this.handle !== On.Bytes) return mbufAt(this.handle).read(start, size);
-    return this.outside!.bytes.subarray(start, start + size);
+    if (this.handle !== On.Bytes) return (this.packet as Mbuf).read(start, size);
+    return this.outside.bytes.subarray(start, start + size);
   }
 
   /** Makes sure that the window is on its header, which may have moved, or throws. */
@@ -216,6 +225,10 @@ export class Window {
     const offset = this.offsetNow();
     if (offset < 0 || offset + this.reach > i32[(handle + Meta.Length) >> 2]) throw this.gone();
     this.place(handle, offset, this.length, this.reach);
+  }
+
+  private get outside(): PacketBytes {
+    return this.packet as PacketBytes;
   }
 
   private leave(): false {
@@ -247,7 +260,7 @@ export class Window {
     const word = this.handle >> 2;
     // Only a holder can add references, so a plain load that sees one is right.
     if (i32[(i32[word + (Meta.Owner >> 2)] + Meta.Refs) >> 2] !== 1) return false;
-    i32[word + (Meta.Flags >> 2)] &= ~(Flag.ChecksumGood | Flag.ChecksumBad);
+    i32[word + (Meta.Flags >> 2)] &= ~(Flag.ChecksumGood | Flag.ChecksumWasGood | Flag.ChecksumBad);
     return true;
   }
 
@@ -272,7 +285,7 @@ export class Window {
     this.follow();
     const at = this.offset + field;
     if (this.handle !== On.Bytes) return readField(this.handle, at, size) >>> 0;
-    const { bytes } = this.outside!;
+    const { bytes } = this.outside;
     let value = 0;
     for (let index = 0; index < size; index++) value = (value << 8) | bytes[at + index];
     return value >>> 0;
@@ -287,7 +300,7 @@ export class Window {
       this.claim();
     }
     const outside = this.handle === On.Bytes;
-    const bytes = outside ? this.outside!.bytes : views.u8;
+    const bytes = outside ? this.outside.bytes : views.u8;
     const at = (outside ? this.offset : this.address) + field;
     for (let index = size - 1; index >= 0; index--, value >>>= 8) bytes[at + index] = value;
   }
@@ -295,13 +308,13 @@ export class Window {
   private rewriteWithCare(change: Change, value: number, port: number): void {
     this.follow();
     const outside = this.handle === On.Bytes;
-    const handle = outside ? stage(this.outside!) : this.handle;
+    const handle = outside ? stage(this.outside) : this.handle;
     let result = rewrite(handle, this.offset, change, value, port, 0);
     if (result === Rewrite.NeedsCare) {
       result = editWithCare(handle, () => rewrite(handle, this.offset, change, value, port, 1));
     }
     if (result === Rewrite.Gone) throw this.gone();
-    if (outside) unstage(handle, this.outside!.bytes);
+    if (outside) unstage(handle, this.outside.bytes);
     else this.place(handle, this.offset, this.length, this.reach);
   }
 
@@ -314,10 +327,10 @@ export class Window {
   }
 }
 
-/** The type of a live Mbuf that is classified and plain, or 0 for anything else. */
-export function plainTypeOf(packet: Mbuf | PacketBytes): number {
-  const word = ((packet as Mbuf)?.handle ?? On.Nothing) >> 2;
-  if (i32[word + (Meta.State >> 2)] !== State.Live) return 0;
-  const type = i32[word + (Meta.Type >> 2)];
-  return (type & Plain.Mask) === Type.Classified ? type : 0;
+/** As `approach`, for a live packet whose type isn't plain yet. */
+function classifyIfNew(handle: number, type: number): number {
+  if ((type & (Type.Classified | Type.ByHand)) !== 0) return 0;
+  classify(handle);
+  const found = i32[(handle + Meta.Type) >> 2];
+  return (found & Plain.Mask) === Type.Classified ? found : 0;
 }

@@ -1,7 +1,8 @@
 // What users write between our calls, beside the same on plain Buffers. A packet's classification
 // is kept from one round to the next, as it is from one stage of a program to the next.
 import { Burst, Mempool } from '@pkt/mbuf';
-import { FlowHeader, Ipv4Header, TcpHeader, UdpHeader, updateChecksum } from '@pkt/net';
+import { FlowHeader, Ipv4Header, PacketBuilder, TcpHeader, UdpHeader } from '@pkt/net';
+import { updateChecksum } from '@pkt/net';
 import { encode, ethernet, hex, ipv4, type Layer, pattern, tcp, udp } from '@pkt/testing/packets';
 import { check, type Row, type Trial } from '../row.js';
 
@@ -146,7 +147,8 @@ function translatePlain(buffers: Buffer[], round: number): number {
     const frame = buffers[index];
     const l4 = transportOf(frame);
     if (l4 === 0) continue;
-    const [before, after] = [~frame.readUInt32BE(IP + 12), PUBLIC + (round & 0x7f)];
+    const before = ~frame.readUInt32BE(IP + 12);
+    const after = PUBLIC + (round & 0x7f);
     const change = (before >>> 16) + (before & 0xffff) + (after >>> 16) + (after & 0xffff);
     const portChange = (frame.readUInt16BE(l4) ^ 0xffff) + round;
     frame.writeUInt32BE(after, IP + 12);
@@ -160,6 +162,65 @@ function translatePlain(buffers: Buffer[], round: number): number {
     changed++;
   }
   return changed;
+}
+
+/** A multiple of 65536, so that the last of them has the last id. */
+const DATAGRAMS = 0x20000;
+const PAYLOAD = Buffer.from(pattern(200));
+
+function checkLast(frame: Uint8Array): number {
+  const wanted = encode(ethernet({}, ipv4({ id: 0xffff }, udp({}, PAYLOAD))));
+  check(hex(frame) === hex(wanted), 'the last datagram is wrong');
+  return DATAGRAMS;
+}
+
+function buildDatagrams(): Trial {
+  const pool = new Mempool({ count: 255 });
+  const builder = new PacketBuilder({
+    ethernet: { src: '02:00:00:00:00:01', dst: '02:00:00:00:00:02' },
+    ipv4: { src: '10.0.0.1', dst: '10.0.0.2' },
+    udp: { srcPort: 40000, dstPort: 5001 },
+  });
+  return {
+    run() {
+      for (let index = 1; index < DATAGRAMS; index++) builder.build(pool, PAYLOAD)!.free();
+      using last = builder.build(pool, PAYLOAD)!;
+      return checkLast(last.read());
+    },
+  };
+}
+
+function checksumOf(frame: Buffer, start: number, end: number, sum: number): number {
+  let at = start;
+  for (; at + 1 < end; at += 2) sum += (frame[at] << 8) | frame[at + 1];
+  if (at < end) sum += frame[at] << 8;
+  sum = (sum & 0xffff) + (sum >>> 16);
+  return ((sum & 0xffff) + (sum >>> 16)) ^ 0xffff;
+}
+
+/** From prepared headers too. */
+function plainDatagram(headers: Buffer, id: number, payload: Buffer): Buffer {
+  const frame = Buffer.allocUnsafe(headers.length + payload.length);
+  const size = 8 + payload.length;
+  frame.set(headers);
+  frame.set(payload, headers.length);
+  frame.writeUInt16BE(20 + size, IP + 2);
+  frame.writeUInt16BE(id, IP + 4);
+  frame.writeUInt16BE(checksumOf(frame, IP, IP + 20, 0), IP + 10);
+  frame.writeUInt16BE(size, IP + 24);
+  frame.writeUInt16BE(checksumOf(frame, IP + 12, frame.length, UDP + size) || 0xffff, IP + 26);
+  return frame;
+}
+
+function buildPlainDatagrams(): Trial {
+  const headers = Buffer.from(encode(ethernet({}, ipv4({ checksum: 0 }, udp({ checksum: 0 })))));
+  return {
+    run() {
+      let last = headers as Buffer;
+      for (let id = 0; id < DATAGRAMS; id++) last = plainDatagram(headers, id & 0xffff, PAYLOAD);
+      return checkLast(last);
+    },
+  };
 }
 
 const ttlsAreSet = becomes(() => frames({ ttl: LAST_TTL }));
@@ -186,5 +247,12 @@ export const rows: Row[] = [
     target: 1,
     ours: () => onBurst(translate, translated),
     peers: { Buffer: () => onBuffers(translatePlain, translated) },
+  },
+  {
+    id: 'user-build',
+    work: 'a UDP datagram with 200 bytes and its checksums',
+    target: 1,
+    ours: buildDatagrams,
+    peers: { Buffer: buildPlainDatagrams },
   },
 ];
