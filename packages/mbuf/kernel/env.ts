@@ -10,3 +10,5 @@ export declare function nap(address: i32): void;
 export declare function noteFreed(slot: i32): void;
 /** For the checked mode: `count` slots, whose handles are at `items`, have left a pool. */
 export declare function noteTaken(pool: i32, items: i32, count: i32): void;
+/** Records the event of a probe that is enabled. */
+export declare function emitFromKernel(probe: i32, pool: i32, count: i32): void;

@@ -1,7 +1,7 @@
 // Allocating and freeing. Between any two points where a thread can be terminated (see sync.ts),
 // each slot is in a pool, a cache, a burst or the thread's record, where it can be found again.
-import { Block, Heap, List, Meta, Pool, State, Thread } from '../src/layout';
-import { noteFreed, noteTaken, thread, threadIndex } from './env';
+import { Block, Heap, List, Meta, Pool, Probe, State, Thread } from '../src/layout';
+import { emitFromKernel, noteFreed, noteTaken, thread, threadIndex } from './env';
 import { copyHandles, handleAt, itemAt, lengthOf, setLength } from './list';
 import { lock, unlock } from './sync';
 
@@ -12,6 +12,11 @@ const HELD_BACK = 8192;
 /** Pools then have no caches, so only the slow paths need ask. @inline */
 function isChecked(): bool {
   return load<i32>(Heap.Checks) != 0;
+}
+
+/** @inline */
+function trace(probe: i32, pool: i32, count: i32): void {
+  if (load<u8>(Heap.Probes + probe) != 0 && count > 0) emitFromKernel(probe, pool, count);
 }
 
 /** @inline */
@@ -42,6 +47,7 @@ function holdBack(pool: i32, cache: i32): void {
 
 /** Moves all but `keep` of a cache's slots to the pool's stack. */
 function spill(pool: i32, cache: i32, keep: i32): void {
+  trace(Probe.PoolSpill, pool, lengthOf(cache) - keep);
   if (isChecked()) return holdBack(pool, cache);
   lock(pool + Pool.Lock);
   const top = load<i32>(pool + Pool.Top);
@@ -135,8 +141,10 @@ function takeFromStack(pool: i32, cache: i32, burst: i32, count: i32): bool {
     store<i32>(pool + Pool.Failures, load<i32>(pool + Pool.Failures) + 1);
   }
   unlock(pool + Pool.Lock);
-  if (top >= 0 && isChecked()) noteTaken(pool, to, count);
-  return top >= 0;
+  if (top < 0) return false;
+  if (isChecked()) noteTaken(pool, to, count);
+  trace(Probe.PoolRefill, pool, needed + lengthOf(cache));
+  return true;
 }
 
 /** Adds `count` empty packets to a burst that has room for them, or none. */

@@ -7,11 +7,11 @@ import { core } from './heap/kernel.js';
 import { Lifetime, Weight } from './heap/lifetime.js';
 import { isStillHeld, Loan, loansOf, noteHolder, sortPackets } from './heap/loans.js';
 import { allocateOwnedBlock } from './heap/owned-block.js';
-import { Block, Limit, List, Meta, State } from './layout.js';
+import { Block, Heap, Limit, List, Meta, Probe, State } from './layout.js';
 import { type Mbuf, mbufAt, whenDropped } from './packet/mbuf.js';
-import { liveHandle, notLiveError } from './packet/segments.js';
+import { liveHandle, notLiveError, tracePuts } from './packet/segments.js';
 
-const { i32 } = views;
+const { i32, u8 } = views;
 const { freeBurst, move } = core;
 const TYPICAL_PACKETS = 32;
 
@@ -29,6 +29,11 @@ function releaserOf(burst: number): () => void {
 function freeWhenDropped(packet: number, serial: number): void {
   const generation = i32[(packet + Meta.Generation) >> 2];
   whenDropped(packet, () => isStillHeld(packet, generation, serial) && core.free(packet));
+}
+
+function itemsOf(burst: number): Int32Array {
+  const first = (burst + List.Items) >> 2;
+  return i32.subarray(first, first + i32[(burst + List.Length) >> 2]);
 }
 
 function isPromise(value: unknown): boolean {
@@ -179,7 +184,8 @@ export class Burst implements Iterable<Mbuf> {
    */
   free(): void {
     const burst = this.handle;
-    if (CHECKED) noteFreeCall(i32.subarray((burst + List.Items) >> 2).subarray(0, this.length));
+    if (CHECKED) noteFreeCall(itemsOf(burst));
+    if (u8[Heap.Probes + Probe.PoolPut] !== 0) tracePuts(itemsOf(burst));
     const stale = freeBurst(burst);
     if (stale !== 0) throw notLiveError(stale);
   }

@@ -1,7 +1,18 @@
 // What sibling packages build on. It is no part of the public API, and checks little.
 export { checkDuration, checkTimeout, timeLeft } from './duration.js';
 export { alignToCacheLine, allocateBlock } from './heap/allocator.js';
-export { discardPagesWith, freeBlock } from './heap/blocks.js';
+export { discardPagesWith } from './heap/blocks.js';
+export { type Counters, CountersCopy, listCounters, showCounters } from './watch/counters.js';
+export { closeBlock as freeBlock, type CounterField } from './watch/life.js';
+export {
+  attachTracer,
+  type Emit,
+  emit as emitProbe,
+  type Library,
+  type ProbeDefinition,
+  PROBES,
+} from './watch/probes.js';
+export { setProbe, setTracerPath } from './watch/tracer.js';
 export { CHECKED, checkFindings } from './heap/checks.js';
 export { Lifetime, Weight } from './heap/lifetime.js';
 export { allocateOwnedBlock, closeWithThread, disposalBy } from './heap/owned-block.js';
@@ -11,7 +22,7 @@ export { clockEpoch } from './heap/time-of-day.js';
 export { checkLayout, foreignHeapHint, views } from './heap/heap.js';
 export { HeapObject } from './heap/heap-object.js';
 export { core, loadKernel } from './heap/kernel.js';
-export { Flag, Layout, Limit, List, Meta, Pool, State, Type } from './layout.js';
+export { Flag, Layout, Limit, List, Meta, Pool, Probe, State, Type } from './layout.js';
 export { withLock } from './heap/lock.js';
 export { mbufAt } from './packet/mbuf.js';
 export { receiveFrom, receiveFromSync, transmitTo, transmitToSync } from './port-loops.js';

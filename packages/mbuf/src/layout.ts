@@ -38,6 +38,10 @@ export const enum Heap {
   Debt = 1052,
   /** The address of the checked mode's records, or 0 when that is off. */
   Checks = 1056,
+  /** The address of the tracer's path, as long text. */
+  Tracer = 1060,
+  /** A byte for each Probe, on a cache line that is seldom written. */
+  Probes = 1152,
   /** For the last threads to be swept, by id: the id and how many packets were freed. */
   Tallies = 1536,
   Threads = 2048,
@@ -84,6 +88,8 @@ export const enum Block {
   RestUntil = 28,
   /** Text with a length byte first, like Name. */
   Kind = 32,
+  /** The address of a description of its counters, or 0. See watch/counters.ts. */
+  Counters = 60,
   Name = 64,
   Size = 128,
   IsPlain = 0,
@@ -100,6 +106,28 @@ export const enum Serial {
   /** High, so that data in reused memory seldom passes for a closed object's serial. */
   Base = 0x1d3a_0000,
   CountMask = 0x1fff_ffff,
+}
+
+/** The libraries' tracepoints, which watch/probes.ts describes. */
+export const enum Probe {
+  PoolCreate,
+  PoolFree,
+  PoolGet,
+  PoolPut,
+  PoolRefill,
+  PoolSpill,
+  RingCreate,
+  RingFree,
+  RingEnqueue,
+  RingDequeue,
+  PortStart,
+  PortClose,
+  PortReceive,
+  PortTransmit,
+  ThreadLaunch,
+  ThreadExit,
+  /** Then two for each library: create and free. */
+  FirstLibrary,
 }
 
 export const enum Fate {

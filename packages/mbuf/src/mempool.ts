@@ -8,7 +8,8 @@ import { provokeCollection } from './heap/lifetime.js';
 import { HeapObject } from './heap/heap-object.js';
 import { views } from './heap/heap.js';
 import { core } from './heap/kernel.js';
-import { Block, Limit, List, Meta, Pool } from './layout.js';
+import { emit } from './watch/probes.js';
+import { Block, Heap, Limit, List, Meta, Pool, Probe } from './layout.js';
 import { forgetMbufs, type Mbuf, mbufAt } from './packet/mbuf.js';
 import { POOL_KIND, sweepEndedThreads } from './heap/reclaim.js';
 import { allocateSized, writeBytes } from './packet/segments.js';
@@ -61,7 +62,7 @@ function create(options: MempoolOptions): HeapObject {
   // Kernels may read a little past the end of a buffer.
   const bytes = first + count * stride + 64;
 
-  return HeapObject.create(POOL_KIND, options.name, bytes, (pool) => {
+  const object = HeapObject.create(POOL_KIND, options.name, bytes, (pool) => {
     const set = (field: Pool, value: number): void => void (i32[(pool + field) >> 2] = value);
     set(Pool.Count, count);
     set(Pool.First, pool + first);
@@ -75,7 +76,9 @@ function create(options: MempoolOptions): HeapObject {
     set(Pool.Top, count);
     const stack = (pool + Pool.Stack) >> 2;
     for (let slot = 0; slot < count; slot++) i32[stack + slot] = pool + first + slot * stride;
-  }).collectable(Block.IsPool);
+  });
+  emit(Probe.PoolCreate, object.label, count, headroom + dataRoom, object.address);
+  return object.collectable(Block.IsPool);
 }
 
 /**
@@ -187,6 +190,7 @@ export class Mempool {
     if (packet === 0) return this.#allocateWithCare(length);
     i32[(packet + Meta.DataLength) >> 2] = length;
     i32[(packet + Meta.Length) >> 2] = length;
+    if (u8[Heap.Probes + Probe.PoolGet] !== 0) emit(Probe.PoolGet, pool, 1);
     return mbufAt(packet);
   }
 
@@ -202,8 +206,11 @@ export class Mempool {
     const pool = this.handle;
     const list = burstHandle(burst);
     const wanted = count === undefined ? burst.room : checkInteger('count', count, 0, burst.room);
-    if (allocateBulk(pool, list, wanted) !== 0) return true;
-    return scavenge() && allocateBulk(pool, list, wanted) !== 0;
+    if (allocateBulk(pool, list, wanted) === 0) {
+      if (!scavenge() || allocateBulk(pool, list, wanted) === 0) return false;
+    }
+    if (u8[Heap.Probes + Probe.PoolGet] !== 0) emit(Probe.PoolGet, pool, wanted);
+    return true;
   }
 
   /** Gives this thread's cached segments back, so that other threads can allocate them. */
@@ -222,6 +229,7 @@ export class Mempool {
       throw new PktError('EBUSY', `${what} are in use; free them before closing it`);
     }
     if (CHECKED) checkFreeSlots(this.handle);
+    emit(Probe.PoolFree, this.handle, this.#object.label);
     const first = this.#field(Pool.First);
     forgetMbufs(first, first + this.count * this.#field(Pool.Stride));
     this.#object.close();
@@ -247,6 +255,8 @@ export class Mempool {
     checkInteger('length', length, 0, Math.min(Limit.Length, this.dataRoom * Limit.Segments));
     let packet = length > this.dataRoom ? allocateSized(pool, length) : 0;
     if (packet === 0 && scavenge()) packet = allocateSized(pool, length);
-    return packet === 0 ? undefined : mbufAt(packet);
+    if (packet === 0) return undefined;
+    emit(Probe.PoolGet, pool, i32[(packet + Meta.Segments) >> 2]);
+    return mbufAt(packet);
   }
 }

@@ -2,11 +2,12 @@ import { checkBoolean, checkInteger, checkOptions, invalid, show } from './check
 import { PktError } from './error.js';
 import { HeapObject } from './heap/heap-object.js';
 import { views } from './heap/heap.js';
-import { Block } from './layout.js';
+import { emit } from './watch/probes.js';
+import { Block, Heap, Probe } from './layout.js';
 import { withLock } from './heap/lock.js';
 import { checkName, readText, writeText } from './heap/text.js';
 
-const { i32, f64 } = views;
+const { i32, u8, f64 } = views;
 const KIND = 'port';
 const MOST_PORTS = 65536;
 const MOST_EXTRA = 64;
@@ -143,6 +144,7 @@ export class PortCounters {
       readText(entry + Entry.ExtraNames + index * Entry.TextSize),
     );
     this.#names = [...STANDARD, ...extra];
+    if (source !== this.#object) emit(Probe.PortStart, this.id, this.name, this.driver);
   }
 
   /** All open ports of all threads, by number. */
@@ -180,11 +182,15 @@ export class PortCounters {
   /** Counts packets that were received. */
   received(packets: number, bytes: number): void {
     this.#addPair(Entry.Received, packets, bytes);
+    if (u8[Heap.Probes + Probe.PortReceive] !== 0 && packets > 0)
+      emit(Probe.PortReceive, this.id, packets);
   }
 
   /** Counts packets that were sent. */
   transmitted(packets: number, bytes: number): void {
     this.#addPair(Entry.Transmitted, packets, bytes);
+    if (u8[Heap.Probes + Probe.PortTransmit] !== 0 && packets > 0)
+      emit(Probe.PortTransmit, this.id, packets);
   }
 
   /** Adds to a standard counter, such as `txErrors`, or to an extra one. */
@@ -201,6 +207,7 @@ export class PortCounters {
   close(): void {
     if (this.#object.closed) return;
     this.#final = this.stats;
+    emit(Probe.PortClose, this.id);
     this.#object.close();
   }
 

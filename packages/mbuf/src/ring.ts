@@ -5,14 +5,15 @@ import { Weight } from './heap/lifetime.js';
 import { HeapObject } from './heap/heap-object.js';
 import { views } from './heap/heap.js';
 import { core } from './heap/kernel.js';
-import { Block, Limit, List, Queue, Thread } from './layout.js';
+import { emit } from './watch/probes.js';
+import { Block, Heap, Limit, List, Probe, Queue, Thread } from './layout.js';
 import { type Mbuf, mbufAt } from './packet/mbuf.js';
 import { takeHandle } from './packet/segments.js';
 import { recordAt, threadIndex } from './heap/thread.js';
 import { waitUntil, waitUntilSync, wake } from './heap/wait.js';
 
-const { i32 } = views;
-const { enqueue, dequeue } = core;
+const { i32, u8 } = views;
+const { enqueue: put, dequeue: take } = core;
 const KIND = 'ring';
 const SINGLE = recordAt(threadIndex) + Thread.Single;
 const SINGLE_LENGTH = (SINGLE + List.Length) >> 2;
@@ -44,18 +45,32 @@ export interface RingWaitOptions {
   timeout?: Duration;
 }
 
+function enqueue(ring: number, burst: number, least: number): number {
+  const count = put(ring, burst, least);
+  if (u8[Heap.Probes + Probe.RingEnqueue] !== 0 && count > 0) emit(Probe.RingEnqueue, ring, count);
+  return count;
+}
+
+function dequeue(ring: number, burst: number, least: number, most: number): number {
+  const count = take(ring, burst, least, most);
+  if (u8[Heap.Probes + Probe.RingDequeue] !== 0 && count > 0) emit(Probe.RingDequeue, ring, count);
+  return count;
+}
+
 function create(options: RingOptions): HeapObject {
   checkOptions('Ring', options, ['name', 'capacity', 'producers', 'consumers']);
   const capacity = checkInteger('capacity', options.capacity ?? 1024, 1, 2 ** 24);
   const isMulti = (side: 'producers' | 'consumers'): number =>
     Number(checkChoice(side, options[side] ?? 'multi', ['single', 'multi']) === 'multi');
   const size = 2 ** (32 - Math.clz32(capacity - 1));
-  return HeapObject.create(KIND, options.name, Queue.Items + size * 4, (ring) => {
+  const object = HeapObject.create(KIND, options.name, Queue.Items + size * 4, (ring) => {
     i32[(ring + Queue.Capacity) >> 2] = capacity;
     i32[(ring + Queue.Mask) >> 2] = size - 1;
     i32[(ring + Queue.MultiProducer) >> 2] = isMulti('producers');
     i32[(ring + Queue.MultiConsumer) >> 2] = isMulti('consumers');
-  }).collectable(Block.IsRing, Math.min(capacity, 128) * Weight.Packet);
+  });
+  emit(Probe.RingCreate, object.label, capacity, object.address);
+  return object.collectable(Block.IsRing, Math.min(capacity, 128) * Weight.Packet);
 }
 
 /**
@@ -145,9 +160,12 @@ export class Ring {
 
   /** Gives you the oldest packet, or undefined if there is none. */
   dequeue(): Mbuf | undefined {
-    if (dequeue(this.#object.address, SINGLE, 1, 1) === 0) return undefined;
+    const ring = this.#object.address;
+    if (take(ring, SINGLE, 1, 1) === 0) return undefined;
     i32[SINGLE_LENGTH] = 0;
-    return mbufAt(i32[SINGLE_ITEM]);
+    const packet = mbufAt(i32[SINGLE_ITEM]);
+    if (u8[Heap.Probes + Probe.RingDequeue] !== 0) emit(Probe.RingDequeue, ring, 1);
+    return packet;
   }
 
   /** Adds up to `count` packets to a burst, by default all that fit, and returns how many. */
@@ -213,6 +231,7 @@ export class Ring {
   close(): void {
     if (this.#object.closed) return;
     const ring = this.#object.address;
+    emit(Probe.RingFree, ring, this.#object.label);
     core.closeRing(ring);
     this.#object.close();
     wake(ring + Queue.HasPackets);

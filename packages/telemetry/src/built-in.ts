@@ -4,6 +4,7 @@ import type { MetricSample } from '@pkt/metrics';
 import type { Exposed } from './exposed.js';
 import { readOpen } from './failure.js';
 import { lcoreInfo, lcoreList, lcoreUsage } from './lcores.js';
+import { libraryList, libraryStats } from './libraries.js';
 import type { Settings } from './messages.js';
 import type { Registry } from './registry.js';
 
@@ -163,7 +164,7 @@ function metricValues(params: string | undefined, { exposed }: Context): unknown
 }
 
 /** Programs may have these of their own from before they were built in, and theirs then answer. */
-export const REPLACEABLE = /^\/eal\/lcore\//;
+export const REPLACEABLE = /^\/(eal\/lcore|lib)\//;
 
 const ON_PORT = "Parameter: the port's number";
 
@@ -194,6 +195,8 @@ export const BUILT_IN: ReadonlyMap<string, readonly [help: string, answer: Answe
     [`Gives all its counters. ${ON_PORT}, then maybe hide_zero=true`, ofPort(extendedStats)],
   ],
   ['/ethdev/link_status', [`Tells whether a port is up. ${ON_PORT}`, ofPort(linkStatus)]],
+  ['/lib/list', ["Lists each library's live objects", libraryList]],
+  ['/lib/stats', ['Gives their counters. Parameters: maybe a library, then a name', libraryStats]],
   ['/metrics/list', ['Lists the exposed tables of metrics', (_, { exposed }) => exposed.names()]],
   [
     '/metrics/values',

@@ -3,6 +3,7 @@ import { once } from 'node:events';
 import type { IncomingMessage, Server, ServerResponse } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import { Mempool, PktError, PortCounters, Ring } from '@pkt/mbuf';
+import { type Counters, listCounters } from '@pkt/mbuf/internal';
 import type { MetricSample } from '@pkt/metrics';
 import type { Exposed } from './exposed.js';
 import { failureOf, readOpen } from './failure.js';
@@ -73,6 +74,20 @@ function addRing(page: Page, { name, capacity, length }: Ring): void {
   page.add('pkt_ring_used_packets', 'Packets in the ring.', { name }, length);
 }
 
+function addObject(page: Page, { library, name, values }: Counters): void {
+  for (const { name: key, value, gauge } of values) {
+    if (gauge)
+      page.add(`pkt_lib_${library}`, `A gauge of @pkt/${library}.`, { name, gauge: key }, value);
+    else
+      page.add(
+        `pkt_lib_${library}_total`,
+        `A counter of @pkt/${library}.`,
+        { name, counter: key },
+        value,
+      );
+  }
+}
+
 function addTable(page: Page, table: string, samples: MetricSample[]): void {
   // Two names, such as rxDrops and rx_drops, may have one translation. The first keeps it.
   const owners = new Map<string, string>();
@@ -94,6 +109,7 @@ function render(exposed: Exposed): string {
   readOpen(PortCounters.list(), (port) => addPort(page, port));
   readOpen(Mempool.list(), (pool) => addPool(page, pool));
   readOpen(Ring.list(), (ring) => addRing(page, ring));
+  for (const counters of listCounters()) addObject(page, counters);
   for (const [table, samples] of exposed.read()) addTable(page, table, samples);
   return page.toString();
 }

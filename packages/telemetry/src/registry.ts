@@ -147,7 +147,7 @@ export class Registry {
   }
 
   #commandKind(): string {
-    return `command of server ${this.id}`;
+    return `command of ${this.id}`;
   }
 
   #liveCommands(): HeapObject[] {

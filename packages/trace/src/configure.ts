@@ -4,6 +4,7 @@ import { checkBoolean, checkName, checkOptions, invalid, views } from '@pkt/mbuf
 import { rings } from './buffers.js';
 import { Control } from './layout.js';
 import { checkLevel, processLevel, setProcessLevel } from './levels.js';
+import { defineLibraryPoints } from './libraries.js';
 import { definitions } from './registry.js';
 import { saveAtExitIfAsked } from './save.js';
 import { changeSettings, checkBufferSize, checkMode, control, locked, settings } from './state.js';
@@ -77,6 +78,7 @@ export function configureTrace(options: TraceOptions): void {
     changeSettings({ bufferSize, directory, saveAtExit, fastPath });
     Atomics.store(i32, DISCARDING, +(mode === 'discard'));
     setProcessLevel(level);
+    defineLibraryPoints();
   });
   saveAtExitIfAsked();
 }

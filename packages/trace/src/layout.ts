@@ -52,7 +52,9 @@ export const enum Levels {
   Points = 64,
   /** 1 for each point that is enabled, but whose level keeps it from recording. */
   Muted = Points + Limit.Points,
-  Size = Muted + Limit.Points,
+  /** For a lib.* point, the number of the core's probe plus one. */
+  Probes = Muted + Limit.Points,
+  Size = Probes + Limit.Points,
 }
 
 export const enum Format {

@@ -1,5 +1,5 @@
 // A point records if it is enabled and its level is as severe as the process's, or more.
-import { checkChoice, HeapObject, views } from '@pkt/mbuf/internal';
+import { checkChoice, HeapObject, setProbe, views } from '@pkt/mbuf/internal';
 import { Control, Levels } from './layout.js';
 import { control, locked } from './state.js';
 import type { TraceLevel } from './types.js';
@@ -36,12 +36,18 @@ export function levelOf(id: number): TraceLevel {
   return LEVELS[u8[levels + Levels.Points + id] - 1] ?? 'info';
 }
 
+export function tieProbe(id: number, probe: number): void {
+  u8[levels + Levels.Probes + id] = probe + 1;
+}
+
 export function setEnabled(id: number, enable: boolean): void {
   locked(() => {
     const passes = LEVELS.indexOf(levelOf(id)) <= LEVELS.indexOf(processLevel());
     // At each step a point that is enabled has one of the two bytes set.
     if (enable) u8[levels + Levels.Muted + id] = 1;
     Atomics.store(u8, flagOf(id), +(enable && passes));
+    const probe = u8[levels + Levels.Probes + id] - 1;
+    if (probe >= 0) setProbe(probe, enable && passes);
     u8[levels + Levels.Muted + id] = +(enable && !passes);
   });
 }

@@ -2,6 +2,8 @@
 import { types } from 'node:util';
 import { invalid } from '@pkt/mbuf/internal';
 import { Limit } from './layout.js';
+import { defineLibraryPoints } from './libraries.js';
+import { locked } from './state.js';
 import { addRule, definitions, isRecording } from './registry.js';
 
 const GLOB_TOKEN = /\[([!^]?)(\][^\]]*|[^\]]+)\]|\\?./gsu;
@@ -41,7 +43,13 @@ function apply(pattern: string | RegExp, enable: boolean): number {
   }
   const { source, flags } = typeof pattern === 'string' ? globToRegExp(pattern) : pattern;
   // These two flags make a match depend on the one before.
-  return addRule({ source, flags: flags.replace(/[gy]/g, ''), enable }, pattern === '*');
+  const rule = { source, flags: flags.replace(/[gy]/g, ''), enable };
+  return locked(() => {
+    const matched = addRule(rule, pattern === '*');
+    const before = definitions().length;
+    defineLibraryPoints();
+    return matched + definitions().length - before;
+  });
 }
 
 /**

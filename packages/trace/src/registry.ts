@@ -2,7 +2,7 @@
 import { PktError } from '@pkt/mbuf';
 import { show, views } from '@pkt/mbuf/internal';
 import { Control, Limit } from './layout.js';
-import { flagOf, setEnabled, setLevel } from './levels.js';
+import { flagOf, setEnabled, setLevel, tieProbe } from './levels.js';
 import { mirrorPoint } from './mirror.js';
 import {
   changeSettings,
@@ -42,8 +42,16 @@ export function isInert(point: Definition): boolean {
   return point.fastPath === true && !settings().fastPath;
 }
 
-/** Returns the point's id. Each thread that loads a module defines its points again. */
-export function register(point: Definition, level: TraceLevel): number {
+/** The last rule that matches a name, which decides. */
+export function ruleFor(rules: readonly Rule[], name: string): Rule | undefined {
+  return rules.findLast(({ source, flags }) => new RegExp(source, flags).test(name));
+}
+
+/**
+ * Returns the point's id. Each thread that loads a module defines its points again.
+ * @param probe - The core's probe that is to follow it.
+ */
+export function register(point: Definition, level: TraceLevel, probe?: number): number {
   return locked(() => {
     const found = findPoint(point.name);
     if (found >= 0) {
@@ -56,10 +64,9 @@ export function register(point: Definition, level: TraceLevel): number {
       const message = `no room for the tracepoint ${show(point.name)}: ${id} are defined; put what varies in a field`;
       throw new PktError('ENOSPC', message);
     }
-    const rule = settings().rules.findLast(({ source, flags }) =>
-      new RegExp(source, flags).test(point.name),
-    );
+    const rule = ruleFor(settings().rules, point.name);
     storeJson(control + Control.Points + 4 * id, point);
+    if (probe !== undefined) tieProbe(id, probe);
     setLevel(id, level);
     setEnabled(id, rule?.enable ?? false);
     mirrorPoint(point, id);

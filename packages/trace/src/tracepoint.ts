@@ -12,6 +12,7 @@ import {
 import { FIELD_TYPES } from './fields.js';
 import { Limit } from './layout.js';
 import { checkLevel, flagOf, levelOf, setEnabled, setLevel } from './levels.js';
+import './libraries.js';
 import { definitions, findPoint, isInert, register } from './registry.js';
 import type { Field, FieldType, TraceLevel } from './types.js';
 import { compile, type Emitters } from './writer.js';

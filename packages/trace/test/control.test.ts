@@ -120,7 +120,9 @@ test('the environment sets everything, and status and dumps show it', () => {
     threads: [{ threadId: 0, name: 'rx 0', length: 1, lost: 0 }],
     lost: 0,
   });
-  expect(dump).toMatch(/mode: discard\n.*app\.rx: enabled \(info\)\n.*0 rx 0: 1 events, 0 lost\n$/s);
+  expect(dump).toMatch(
+    /mode: discard\n.*app\.rx: enabled \(info\)\n.*0 rx 0: 1 events, 0 lost\n$/s,
+  );
   expect(metadata).toMatch(/^\/\* CTF 1\.8 \*\/.*name = "lib\.app"/s);
   expect(readdirSync(temporary.directory)).toEqual([]);
 });

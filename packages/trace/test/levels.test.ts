@@ -39,7 +39,7 @@ test('levels come from the environment, and all threads share them', () => {
     seen.push(codeOf(() => (point.level = 3)));
     seen.push(codeOf(() => configureTrace({ mode: 'discard', level: 'loud' })));
     const { level, mode, points } = traceStatus();
-    return [...seen, level, mode, points[0].level].join(' ');
+    return [...seen, level, mode, points.at(-1).level].join(' ');
   };
   const env = withEnv({ PKT_TRACE: '.', PKT_TRACE_SAVE: '0', PKT_TRACE_LEVEL: 'warning' });
   expect(result(body, undefined, env)).toBe(

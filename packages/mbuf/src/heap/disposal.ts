@@ -4,16 +4,11 @@ import { Block, Fate, Serial } from '../layout.js';
 import { freeBlock, headerWord, isFree, retire } from './blocks.js';
 import { views } from './heap.js';
 import { core, loadKernel } from './kernel.js';
+import { readLongText } from './text.js';
 
-const { i32, buffer } = views;
+const { i32 } = views;
 
 type Dispose = (address: number) => void;
-
-/** A kernel in the heap: the length of its base64, and then that. */
-export const enum StoredKernel {
-  Length = 0,
-  Text = 4,
-}
 
 const loaded = new Map<number, Dispose>([
   [Block.IsPlain, () => {}],
@@ -33,13 +28,7 @@ function closeDescriptor(address: number): void {
 function disposerAt(stored: number): Dispose {
   let dispose = loaded.get(stored);
   if (dispose === undefined) {
-    const start = stored + StoredKernel.Text;
-    const base64 = buffer.toString(
-      'latin1',
-      start,
-      start + i32[(stored + StoredKernel.Length) >> 2],
-    );
-    loaded.set(stored, (dispose = loadKernel<{ dispose: Dispose }>(base64).dispose));
+    loaded.set(stored, (dispose = loadKernel<{ dispose: Dispose }>(readLongText(stored)).dispose));
   }
   return dispose;
 }

@@ -2,6 +2,7 @@ import { threadId } from 'node:worker_threads';
 import { show } from '../check.js';
 import { PktError } from '../error.js';
 import { Block, Fate, Heap, Serial } from '../layout.js';
+import { noteLife } from '../watch/life.js';
 import { allocateBlock } from './allocator.js';
 import { after, freeBlock, headerWord, retire } from './blocks.js';
 import { dispose } from './disposal.js';
@@ -58,7 +59,7 @@ export class HeapObject {
     const address = allocateBlock(bytes, `a ${kind}`);
     const chosen = name ?? `${kind}-${i32[headerWord(address, Block.Serial)] - Serial.Base}`;
     try {
-      writeText(address - Block.Size + Block.Kind, Block.Name - Block.Kind, kind);
+      writeText(address - Block.Size + Block.Kind, Block.Counters - Block.Kind, kind);
       writeText(address - Block.Size + Block.Name, Block.Size - Block.Name, chosen);
       initialize?.(address);
       return withLock(Heap.Lock, () => {
@@ -166,7 +167,8 @@ export class HeapObject {
    */
   close(): void {
     this.#lifetime?.cancel();
-    if (this.#serial < Serial.Base) return;
+    if (this.#serial < Serial.Base || this.closed) return;
+    noteLife(this.#address, 'free');
     withLock(Heap.Lock, () => this.closed || retire(this.#address));
   }
 

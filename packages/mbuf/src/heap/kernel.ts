@@ -1,4 +1,5 @@
 import { PktError } from '../error.js';
+import { emitFromKernel } from '../watch/probes.js';
 import { noteFreed, noteTaken } from './checks.js';
 import { memory, views } from './heap.js';
 import { type Kernel, wasm } from '../kernel.generated.js';
@@ -33,7 +34,15 @@ function compile(base64: string): object {
 
 /** Instantiates an embedded kernel on the heap, for this thread. */
 export function loadKernel<T>(base64: string): T {
-  const env = { memory, thread: recordAt(threadIndex), threadIndex, nap, noteFreed, noteTaken };
+  const env = {
+    memory,
+    thread: recordAt(threadIndex),
+    threadIndex,
+    nap,
+    noteFreed,
+    noteTaken,
+    emitFromKernel,
+  };
   return new WebAssembly.Instance(compile(base64), { env }).exports as T;
 }
 

@@ -3,12 +3,10 @@ import { threadId } from 'node:worker_threads';
 import { Block } from '../layout.js';
 import { allocateBlock } from './allocator.js';
 import { headerWord } from './blocks.js';
-import { StoredKernel } from './disposal.js';
-import { HeapObject } from './heap-object.js';
+import { storeConstant } from './constants.js';
 import { views } from './heap.js';
 
-const { i32, buffer } = views;
-const stored = new Map<string, number>();
+const { i32 } = views;
 
 /**
  * Lets any thread call a kernel's `dispose(address)`, which frees the packets that a block holds.
@@ -16,18 +14,7 @@ const stored = new Map<string, number>();
  * @param wasm - From kernel.generated.ts.
  */
 export function disposalBy(wasm: string): number {
-  let address = stored.get(wasm);
-  if (address === undefined) {
-    let hash = 0;
-    for (let at = 0; at < wasm.length; at++) hash = (Math.imul(hash, 31) + wasm.charCodeAt(at)) | 0;
-    const bytes = StoredKernel.Text + wasm.length;
-    address = HeapObject.obtain('kernel', `${hash}/${wasm.length}`, bytes, (kernel) => {
-      i32[(kernel + StoredKernel.Length) >> 2] = wasm.length;
-      buffer.write(wasm, kernel + StoredKernel.Text, 'latin1');
-    }).address;
-    stored.set(wasm, address);
-  }
-  return address;
+  return storeConstant(wasm);
 }
 
 /**

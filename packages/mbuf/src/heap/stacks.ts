@@ -2,14 +2,15 @@
 // stores each distinct stack once.
 import { Block, Heap } from '../layout.js';
 import { views } from './heap.js';
+import { longTextSize, readLongText, writeLongText } from './text.js';
 
-const { i32, buffer } = views;
+const { i32 } = views;
 const RECORDS = i32[Heap.Checks >> 2];
 const FRAMES_TAKEN = 20;
 const FRAMES_SHOWN = 10;
 const NO_ROOM = -1;
 
-/** The block at Heap.Checks. Each text is a length and then UTF-8. */
+/** The block at Heap.Checks. */
 export const enum Records {
   Used = 0,
   Findings = 4,
@@ -43,13 +44,13 @@ function store(): number {
   // What lies above the kernel, or above the note of a free, is this mode's own.
   const own = lines.findLastIndex((line) => /wasm:\/\/|\bnoteFreeCall\b/.test(line));
   const text = lines.slice(own + 1, own + 1 + FRAMES_SHOWN).join('\n');
-  const size = (Buffer.byteLength(text) + 7) & ~3;
+  const size = longTextSize(text);
   const room = i32[(RECORDS - Block.Size + Block.Bytes) >> 2] - Block.Size - Records.Texts;
   const used = (RECORDS + Records.Used) >> 2;
   const start = i32[used] > room ? room : Atomics.add(i32, used, size);
   if (start + size > room) return NO_ROOM;
   const address = RECORDS + Records.Texts + start;
-  i32[address >> 2] = buffer.write(text, address + 4, size - 4);
+  writeLongText(address, text);
   return address;
 }
 
@@ -63,5 +64,5 @@ export function currentStack(): number {
 
 export function stackAt(stack: number): string {
   if (stack <= 0) return '    at a place that was not recorded';
-  return buffer.toString('utf8', stack + 4, stack + 4 + i32[stack >> 2]);
+  return readLongText(stack);
 }

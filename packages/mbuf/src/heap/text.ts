@@ -1,9 +1,9 @@
-// Short UTF-8 text in the heap: a length byte, then the bytes.
+// UTF-8 text in the heap: its length, in a byte or for long text in a word, then the bytes.
 import { invalid } from '../check.js';
 import { views } from './heap.js';
 import { Limit } from '../layout.js';
 
-const { buffer } = views;
+const { buffer, i32 } = views;
 
 /** Refuses what can't be the name of a shared object. */
 export function checkName(what: string, name: string): string {
@@ -19,4 +19,17 @@ export function writeText(address: number, size: number, text: string): void {
 
 export function readText(address: number): string {
   return buffer.toString('utf8', address + 1, address + 1 + buffer[address]);
+}
+
+/** The bytes that `writeLongText` takes, in whole words. */
+export function longTextSize(text: string): number {
+  return (Buffer.byteLength(text) + 7) & ~3;
+}
+
+export function writeLongText(address: number, text: string): void {
+  i32[address >> 2] = buffer.write(text, address + 4, Buffer.byteLength(text));
+}
+
+export function readLongText(address: number): string {
+  return buffer.toString('utf8', address + 4, address + 4 + i32[address >> 2]);
 }

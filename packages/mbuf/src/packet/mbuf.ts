@@ -4,7 +4,7 @@ import { PktError } from '../error.js';
 import { namesOfFlags } from './flags.js';
 import { foreignHeapHint, views } from '../heap/heap.js';
 import { core } from '../heap/kernel.js';
-import { Limit, Meta, State } from '../layout.js';
+import { Heap, Limit, Meta, Probe, State } from '../layout.js';
 import type { Mempool } from '../mempool.js';
 import { checkRange, PacketBytes, view } from './bytes.js';
 import { describePacketType } from './packet-type.js';
@@ -19,6 +19,7 @@ import {
   liveHandle,
   noteChange,
   notLiveError,
+  tracePuts,
   poolHandle,
 } from './segments.js';
 
@@ -261,6 +262,7 @@ export class Mbuf extends PacketBytes {
    */
   free(): void {
     if (CHECKED) noteFreeCall([this.handle]);
+    if (u8[Heap.Probes + Probe.PoolPut] !== 0) tracePuts([this.handle]);
     if (free(this.handle) === 0) throw notLiveError(this.handle);
   }
 

@@ -4,10 +4,11 @@ import { invalid } from '../check.js';
 import { CHECKED, whereFreed } from '../heap/checks.js';
 import { noteHolder } from '../heap/loans.js';
 import { copyIn } from '../heap/transfer.js';
+import { emit } from '../watch/probes.js';
 import { PktError } from '../error.js';
 import { views } from '../heap/heap.js';
 import { core } from '../heap/kernel.js';
-import { Flag, Meta, Pool, State, Type } from '../layout.js';
+import { Flag, Meta, Pool, Probe, State, Type } from '../layout.js';
 
 const { i32 } = views;
 
@@ -63,6 +64,18 @@ export function noteExposure(packet: number): void {
   if (flags & Flag.ChecksumGood) {
     i32[(packet + Meta.Flags) >> 2] = (flags & ~Flag.ChecksumGood) | Flag.ChecksumWasGood;
   }
+}
+
+/** Records an event for each pool that these packets are about to go back to. */
+export function tracePuts(packets: Iterable<number>): void {
+  const counts = new Map<number, number>();
+  for (const packet of packets) {
+    if (field(packet, Meta.State) !== State.Live) continue;
+    for (let segment = packet; segment !== 0; segment = field(segment, Meta.Next)) {
+      counts.set(field(segment, Meta.Pool), (counts.get(field(segment, Meta.Pool)) ?? 0) + 1);
+    }
+  }
+  for (const [pool, count] of counts) emit(Probe.PoolPut, pool, count);
 }
 
 /** Whether another segment can see this one's buffer. */
