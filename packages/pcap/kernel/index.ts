@@ -1,2 +1,2 @@
 export { readPcap, readPcapng } from './read';
-export { writePcap, writePcapng } from './write';
+export { dropFirst, writePcap, writePcapng } from './write';

@@ -4,27 +4,11 @@ import { copyBytes } from '@pkt/mbuf/kernel/copy';
 import { push } from '@pkt/mbuf/kernel/list';
 import { allocate, free } from '@pkt/mbuf/kernel/pool';
 import { Flag, Meta, Pool } from '@pkt/mbuf/kernel/layout';
-import { Block, BlockType, Bound, Code, Enhanced, Job, Link } from '../src/layout';
-import { Option, Reading, Rec, Simple, Stop } from '../src/layout';
-import { NANOSECONDS, padded } from './common';
+import { Block, BlockType, Bound, Enhanced, Job, Lengths, Link, Note } from '../src/layout';
+import { Reading, Rec, Simple, Stop, Trait } from '../src/layout';
+import { half, NANOSECONDS, padded, stop, word } from './common';
+import { annotate, hasRoomForNote, scanOptions } from './notes';
 import { nanosecondsOf } from './time';
-
-/** @inline */
-function word(address: i32, big: bool): u32 {
-  const value = load<u32>(address);
-  return big ? bswap<u32>(value) : value;
-}
-
-/** @inline */
-function half(address: i32, big: bool): u32 {
-  const value = load<u16>(address);
-  return big ? bswap<u16>(value) : value;
-}
-
-function stop(job: i32, reason: Stop, detail: u32): Stop {
-  store<u32>(job + Job.Detail, detail);
-  return reason;
-}
 
 function fillChain(packet: i32, pool: i32, data: i32, length: i32): bool {
   const fits = extend(packet, pool, length);
@@ -57,48 +41,57 @@ function stamp(packet: i32, time: i64): void {
   store<i32>(packet + Meta.Flags, Flag.Timestamped);
 }
 
+function anySet(at: i32, end: i32): bool {
+  for (; at < end; at += 4) if (load<i32>(at) != 0) return true;
+  return false;
+}
+
 export function readPcap(job: i32, pool: i32, burst: i32, room: i32): i32 {
-  const big = load<bool>(job + Reading.BigEndian);
+  const big = load<bool>(job + Job.BigEndian);
   const link = load<i32>(job + Reading.Links);
-  const usual = max<u32>(load<u32>(link + Link.SnapLength), Bound.SnapLength);
-  const tick = <u64>load<u32>(job + Job.Tick);
+  const usual = load<u32>(job + Reading.Longest);
+  const lengths = load<i32>(job + Reading.Lengths);
+  const header = load<i32>(job + Job.RecordSize);
+  const tick = <u64>load<u32>(job + Reading.Tick);
   const end = load<i32>(job + Job.End);
   let at = load<i32>(job + Job.Position);
   for (; room > 0; room--) {
-    if (end - at < Rec.Size) return Stop.Buffer;
-    const length = word(at + Rec.Captured, big);
-    const original = word(at + Rec.Original, big);
+    if (end - at < header) return Stop.Buffer;
+    let length = word(at + Rec.Captured, big);
+    let original = word(at + Rec.Original, big);
+    if (lengths != Lengths.Usual && (lengths == Lengths.Swapped || length > original)) {
+      length = original;
+      original = word(at + Rec.Captured, big);
+    }
     // Some writers exceed their own snap length, so a long packet passes if its lengths agree.
-    if (length > <u32>(Bound.Record - Rec.Size) || (length > usual && length > original)) {
+    if (length > <u32>(Bound.Record - header) || (length > usual && length > original)) {
       return stop(job, Stop.RecordLength, length);
     }
-    if (end - at - Rec.Size < <i32>length) return Stop.Buffer;
-    const packet = deliver(job, pool, burst, at + Rec.Size, length, original);
-    if (packet == 0) return stop(job, Stop.Pool, length);
+    if (end - at - header < <i32>length) return Stop.Buffer;
+
     const seconds = <u64>word(at + Rec.Seconds, big);
-    stamp(packet, seconds * NANOSECONDS + <u64>word(at + Rec.Fraction, big) * tick);
-    store<u16>(packet + Meta.LinkType, load<i32>(link + Link.Type));
-    at += Rec.Size + length;
+    const fraction = <u64>word(at + Rec.Fraction, big);
+    let traits = load<i32>(link + Link.Traits);
+    if (fraction * tick >= NANOSECONDS) traits |= Trait.OddTime;
+    if (header != Rec.Size && anySet(at + Rec.Size, at + header)) traits |= Trait.Extras;
+    if (traits != 0 && !hasRoomForNote(job, 0)) return stop(job, Stop.Notes, Note.Options);
+
+    const packet = deliver(job, pool, burst, at + header, length, original);
+    if (packet == 0) return stop(job, Stop.Pool, length);
+    stamp(packet, seconds * NANOSECONDS + fraction * tick);
+    store<u16>(packet + Meta.LinkType, load<u16>(link + Link.Type));
+    if (traits != 0) {
+      const note = annotate(job, packet, traits, (seconds << 32) | fraction, 0, 0);
+      memory.copy(note + Note.Extras, at + Rec.Size, header - Rec.Size);
+    }
+    at += header + length;
     store<i32>(job + Job.Position, at);
+    if (load<bool>(link + Link.Swaps)) return Stop.Swap;
   }
   return Stop.Done;
 }
 
-/** Stop.Comments if a packet's options have any, Stop.Done if not, or the damage. */
-function scanOptions(job: i32, at: i32, end: i32, big: bool): Stop {
-  let found = Stop.Done;
-  store<i32>(job + Job.Options, at);
-  store<i32>(job + Job.OptionsEnd, end);
-  while (at < end && half(at + Option.Code, big) != Code.End) {
-    const length = half(at + Option.Length, big);
-    if (half(at + Option.Code, big) == Code.Comment) found = Stop.Comments;
-    at += Option.Value + padded(length);
-    if (at > end) return stop(job, Stop.OptionLength, length);
-  }
-  return found;
-}
-
-/** Stop.Done or Stop.Comments if it added the packet in the block at `at`. @inline */
+/** Stop.Done or Stop.Swap if it added the packet in the block at `at`. @inline */
 function readPacket(
   job: i32,
   pool: i32,
@@ -127,32 +120,49 @@ function readPacket(
   else if (snapLength != 0) length = min(original, snapLength);
   if (length > <u32>(end - data)) return stop(job, Stop.PacketLength, length);
 
-  const options = data + padded(length);
-  const result = simple || options == end ? Stop.Done : scanOptions(job, options, end, big);
-  if (result == Stop.OptionLength) return result;
+  const options = simple ? end : data + padded(length);
+  let traits = load<i32>(link + Link.Traits);
+  if (type != BlockType.Enhanced) traits |= simple ? Trait.Simple : Trait.Obsolete;
+  if (options != end) {
+    const damage = scanOptions(job, options, end, big, traits);
+    if (damage != Stop.Done) return damage;
+    traits = load<i32>(job + Reading.Traits);
+  }
+  let ticks: u64 = 0;
+  if (!simple) {
+    ticks = ((<u64>word(at + Enhanced.TimeHigh, big)) << 32) | word(at + Enhanced.TimeLow, big);
+  }
+  const time = simple ? 0 : nanosecondsOf(link, ticks);
+  const clamped = time == i64.MAX_VALUE || time == i64.MIN_VALUE;
+  if (clamped || <i64>ticks < 0) traits |= Trait.OddTime;
+  const noted = (traits | (end - options) | load<i32>(job + Job.Place)) != 0;
+  if (noted && !hasRoomForNote(job, end - options)) {
+    return stop(job, Stop.Notes, Note.Options + end - options);
+  }
+
   const packet = deliver(job, pool, burst, data, length, original);
   if (packet == 0) return stop(job, Stop.Pool, length);
   store<u16>(packet + Meta.Port, first + id);
-  store<u16>(packet + Meta.LinkType, load<i32>(link + Link.Type));
-  if (!simple) {
-    const high = <u64>word(at + Enhanced.TimeHigh, big);
-    stamp(packet, nanosecondsOf(job, link, (high << 32) | word(at + Enhanced.TimeLow, big)));
+  store<u16>(packet + Meta.LinkType, load<u16>(link + Link.Type));
+  if (!simple) stamp(packet, time);
+  if (noted) {
+    const note = annotate(job, packet, traits, ticks, options, end - options);
+    if (traits & Trait.Obsolete) store<u32>(note + Note.Extras, half(at + Enhanced.Drops, big));
+    if (clamped) addTo(job + Job.ClampedTimes, 1);
   }
-  return result;
+  return load<bool>(link + Link.Swaps) ? Stop.Swap : Stop.Done;
 }
 
 /** With no room, it stops before the first packet. */
 export function readPcapng(job: i32, pool: i32, burst: i32, room: i32): i32 {
-  const big = load<bool>(job + Reading.BigEndian);
+  const big = load<bool>(job + Job.BigEndian);
   const end = load<i32>(job + Job.End);
-  let at = load<i32>(job + Job.Position);
-  while (end - at >= Block.Smallest) {
+  for (let at = load<i32>(job + Job.Position); end - at >= Block.Smallest; room--) {
     const type = word(at + Block.Type, big);
-    // A section has a byte order of its own, on which even its length depends.
-    if (type == BlockType.Section || type == BlockType.Interface) return Stop.Header;
-    const isPacket =
-      type == BlockType.Enhanced || type == BlockType.Simple || type == BlockType.Obsolete;
-    if (isPacket && room == 0) return Stop.Done;
+    if (type != BlockType.Enhanced && type != BlockType.Simple && type != BlockType.Obsolete) {
+      return Stop.Rare;
+    }
+    if (room == 0) return Stop.Done;
     const size = word(at + Block.Length, big);
     if (size < <u32>Block.Smallest || size > <u32>Bound.Record || (size & 3) != 0) {
       return stop(job, Stop.BlockLength, size);
@@ -161,17 +171,11 @@ export function readPcapng(job: i32, pool: i32, burst: i32, room: i32): i32 {
     const trailer = word(at + size - Block.Trailer, big);
     if (trailer != size) return stop(job, Stop.BlockTrailer, trailer);
 
-    let result = Stop.Done;
-    if (isPacket) {
-      result = readPacket(job, pool, burst, at, type, size, big);
-      if (result != Stop.Done && result != Stop.Comments) return result;
-      room--;
-    } else {
-      addTo(job + Job.SkippedBlocks, 1);
-    }
+    const result = readPacket(job, pool, burst, at, type, size, big);
+    if (result != Stop.Done && result != Stop.Swap) return result;
     at += size;
     store<i32>(job + Job.Position, at);
-    if (result == Stop.Comments) return result;
+    if (result == Stop.Swap) return result;
   }
   return Stop.Buffer;
 }

@@ -1,6 +1,5 @@
 // pcapng's timestamps, in whatever unit their interface has.
-import { addTo } from '@pkt/mbuf/kernel/chain';
-import { Job, Link } from '../src/layout';
+import { Link } from '../src/layout';
 import { NANOSECONDS } from './common';
 
 /** A little under 2^63, so that rounding can't hide an overflow. */
@@ -14,16 +13,13 @@ function fromBinary(ticks: u64, bits: u64): u64 {
   return bits < 96 ? (high + (low >> 32)) >> (bits - 32) : 0;
 }
 
-/** @inline */
-export function nanosecondsOf(job: i32, link: i32, ticks: u64): i64 {
+/** A time that 64 bits can't hold becomes their least or greatest. @inline */
+export function nanosecondsOf(link: i32, ticks: u64): i64 {
   const resolution = load<i32>(link + Link.Resolution);
   // The format has no times before 1970, but writers store them as negative numbers all the same.
   const count = resolution <= 9 ? <f64>(<i64>ticks) : <f64>ticks;
   const rough = count * load<f64>(link + Link.RoughTick) + load<f64>(link + Link.RoughOffset);
-  if (abs(rough) > LATEST) {
-    addTo(job + Job.ClampedTimes, 1);
-    return rough > 0 ? i64.MAX_VALUE : i64.MIN_VALUE;
-  }
+  if (abs(rough) > LATEST) return rough > 0 ? i64.MAX_VALUE : i64.MIN_VALUE;
   const factor = load<u64>(link + Link.Factor);
   let time: u64 = 0;
   if (resolution <= 9) time = ticks * factor;

@@ -1,14 +1,15 @@
-// Turns packets from the front of a burst into records at Job.Position, and frees them.
+// Turns ordinary packets from the front of a burst into records at Job.Position, and frees them.
 import { addTo } from '@pkt/mbuf/kernel/chain';
 import { copyBytes } from '@pkt/mbuf/kernel/copy';
 import { handleAt, itemAt, lengthOf, removeFirst } from '@pkt/mbuf/kernel/list';
 import { free } from '@pkt/mbuf/kernel/pool';
-import { Meta, State } from '@pkt/mbuf/kernel/layout';
-import { Block, BlockType, Bound, Enhanced, Job, Rec, Stop, Writing } from '../src/layout';
-import { NANOSECONDS, padded } from './common';
+import { Flag, Meta, State } from '@pkt/mbuf/kernel/layout';
+import { Block, BlockType, Bound, Code, Enhanced, Job, Note, Option } from '../src/layout';
+import { PacketFlags, Rec, Route, Stop, Trait, Writing } from '../src/layout';
+import { NANOSECONDS, padded, putWord, stop } from './common';
 
 /** The last nanosecond of the last second that pcap's 32 bits can hold. */
-const LATEST_IN_PCAP: i64 = 0x1_0000_0000 * 1_000_000_000 - 1;
+const LATEST_IN_PCAP: u64 = 0x1_0000_0000 * 1_000_000_000 - 1;
 
 /** @inline */
 function copyPacket(to: i32, packet: i32): void {
@@ -20,111 +21,138 @@ function copyPacket(to: i32, packet: i32): void {
 }
 
 /** @inline */
-function pcapTimeOf(job: i32, packet: i32): u64 {
-  const time = load<i64>(packet + Meta.Timestamp);
-  if (<u64>time <= <u64>LATEST_IN_PCAP) return time;
-  addTo(job + Job.ClampedTimes, 1);
-  return time < 0 ? 0 : LATEST_IN_PCAP;
-}
-
-/** @inline */
 function wireLengthOf(packet: i32): i32 {
   return max(0, load<i32>(packet + Meta.Length) + load<i32>(packet + Meta.Uncaptured));
 }
 
-/** @inline */
-function hasComments(job: i32, packet: i32): bool {
-  return load<i64>(packet + load<i32>(job + Job.CommentField)) != 0;
+/** As in PacketFlags. Both ways at once are none. @inline */
+function directionOf(packet: i32): i32 {
+  const flags = load<i32>(packet + Meta.Flags) & Flag.DirectionMask;
+  return flags == Flag.DirectionMask ? 0 : flags >> PacketFlags.CoreShift;
+}
+
+/** Whether a packet's note is still true of it, and asks for nothing but a copy of its options. */
+function isOrdinaryNote(job: i32, packet: i32, note: u32, fcs: i32, pcapng: bool): bool {
+  if (note > <u32>((memory.size() << 16) - Note.Options)) return false;
+  if (load<u32>(note + Note.Check) != (note ^ Note.Magic)) return false;
+  const traits = load<i32>(note + Note.Traits);
+  if (traits & Trait.Rare) return false;
+  if (traits & (Trait.Fcs | Trait.Hash)) {
+    if (load<i32>(note + Note.Length) != load<i32>(packet + Meta.Length)) return false;
+    if (load<u16>(packet + Meta.SegmentSize) != 0) return false;
+  }
+  if (!pcapng) return (traits & Trait.Fcs) == fcs;
+  if (fcs != 0 && (traits & Trait.Fcs) != fcs) return false;
+  const ours = load<i32>(note + Note.Source) == load<i32>(job + Job.Source);
+  if (ours && load<u32>(note + Note.Place) > load<u32>(job + Job.Place)) return false;
+  const wanted = directionOf(packet) | (load<bool>(job + Job.BigEndian) ? Trait.Big : 0);
+  const asWanted = (traits & (Trait.Direction | Trait.Big)) == wanted;
+  return asWanted || load<i32>(note + Note.OptionsSize) == 0;
 }
 
 /** @inline */
-function entryOf(job: i32, packet: i32): i32 {
-  const index = load<u16>(packet + Meta.Port) & (Writing.Entries - 1);
-  return job + Writing.Cache + index * Writing.EntrySize;
-}
-
-/** @inline */
-function putRecord(job: i32, at: i32, packet: i32): void {
-  const time = pcapTimeOf(job, packet);
+function putRecord(job: i32, at: i32, packet: i32, route: i32, note: i32, big: bool): void {
+  const time = load<u64>(packet + Meta.Timestamp);
   const seconds = time / NANOSECONDS;
   const fraction = <u32>(time - seconds * NANOSECONDS);
-  store<u32>(at + Rec.Seconds, <u32>seconds);
-  store<u32>(at + Rec.Fraction, load<i32>(job + Job.Tick) == 1 ? fraction : fraction / 1000);
-  store<i32>(at + Rec.Captured, load<i32>(packet + Meta.Length));
-  store<i32>(at + Rec.Original, wireLengthOf(packet));
-  copyPacket(at + Rec.Size, packet);
-  if (hasComments(job, packet)) addTo(job + Job.DroppedComments, 1);
+  const header = load<i32>(job + Job.RecordSize);
+  putWord(at + Rec.Seconds, <u32>seconds, big);
+  putWord(at + Rec.Fraction, load<i32>(route + Route.Tick) == 1 ? fraction : fraction / 1000, big);
+  putWord(at + Rec.Captured, load<i32>(packet + Meta.Length), big);
+  putWord(at + Rec.Original, wireLengthOf(packet), big);
+  if (header != Rec.Size) memory.fill(at + Rec.Size, 0, header - Rec.Size);
+  copyPacket(at + header, packet);
+  const traits = note == 0 ? 0 : load<i32>(note + Note.Traits);
+  if (traits & Trait.Comments) addTo(job + Job.DroppedComments, 1);
+  if ((traits & Trait.Others) | directionOf(packet)) addTo(job + Job.DroppedOptions, 1);
 }
 
-/** @inline */
-function putBlock(job: i32, at: i32, packet: i32, size: i32, options: i32): void {
-  const entry = entryOf(job, packet);
-  let time = load<i64>(packet + Meta.Timestamp);
-  if (load<i32>(entry + Writing.EntryTick) != 1) time /= 1000;
+/** All of a block but its options, which take the last `options` bytes. @inline */
+function putBlock(at: i32, packet: i32, route: i32, size: i32, options: i32, big: bool): void {
+  let time = load<u64>(packet + Meta.Timestamp) - load<u64>(route + Route.Offset);
+  if (load<i32>(route + Route.Tick) != 1) time /= 1000;
   const end = at + size - Block.Trailer;
   // The padding goes first, and is overwritten by as much as isn't padding.
   store<i32>(end - options - 4, 0);
-  store<i32>(at + Block.Type, BlockType.Enhanced);
-  store<i32>(at + Block.Length, size);
-  store<i32>(at + Enhanced.Interface, load<i32>(entry + Writing.EntryId) - 1);
-  store<u64>(at + Enhanced.TimeHigh, rotl<u64>(time, 32));
-  store<i32>(at + Enhanced.Captured, load<i32>(packet + Meta.Length));
-  store<i32>(at + Enhanced.Original, wireLengthOf(packet));
+  putWord(at + Block.Type, BlockType.Enhanced, big);
+  putWord(at + Block.Length, size, big);
+  putWord(at + Enhanced.Interface, load<i32>(route + Route.Id) - 1, big);
+  putWord(at + Enhanced.TimeHigh, <u32>(time >> 32), big);
+  putWord(at + Enhanced.TimeLow, <u32>time, big);
+  putWord(at + Enhanced.Captured, load<i32>(packet + Meta.Length), big);
+  putWord(at + Enhanced.Original, wireLengthOf(packet), big);
   copyPacket(at + Enhanced.Data, packet);
-  if (options > 0) memory.copy(end - options, load<i32>(job + Job.Options), options);
-  store<i32>(end, size);
+  putWord(end, size, big);
 }
 
 /** @inline */
-function knowsInterface(job: i32, packet: i32, pcapng: bool): bool {
-  const key = load<u32>(packet + Meta.Port);
-  if (!pcapng) return key >> 16 == load<u32>(job + Writing.LinkType);
-  const entry = entryOf(job, packet);
-  return load<u32>(entry + Writing.EntryKey) == key && load<i32>(entry + Writing.EntryId) != 0;
+function putDirection(at: i32, direction: i32, big: bool): void {
+  store<u16>(at + Option.Code, big ? Code.PacketFlags << 8 : Code.PacketFlags);
+  store<u16>(at + Option.Length, big ? 4 << 8 : 4);
+  putWord(at + Option.Value, direction, big);
+  store<i32>(at + Option.Value + 4, Code.End);
 }
 
 /** @inline */
-function writePacket(job: i32, packet: i32, pcapng: bool): Stop {
+function holdsTime(route: i32, time: i64, pcapng: bool): bool {
+  if (!pcapng) return <u64>time <= LATEST_IN_PCAP;
+  const offset = load<i64>(route + Route.Offset);
+  return time >= offset && time - offset >= 0;
+}
+
+/** @inline */
+function writePacket(job: i32, packet: i32, pcapng: bool, big: bool): Stop {
   if (load<i32>(packet + Meta.State) != State.Live) return Stop.Stale;
-  if (!knowsInterface(job, packet, pcapng)) return Stop.Header;
+  const key = load<i32>(packet + Meta.Port);
+  const route = job + Writing.Cache + (key & (Writing.Routes - 1)) * Route.Size;
+  if (load<i32>(route + Route.Key) != key || load<i32>(route + Route.Id) == 0) return Stop.Rare;
   const length = load<i32>(packet + Meta.Length);
-  let size = Rec.Size + length;
-  let options = 0;
-  if (pcapng) {
-    if (hasComments(job, packet)) {
-      if (load<i32>(job + Job.Options) == 0) return Stop.Comments;
-      options = load<i32>(job + Job.OptionsEnd) - load<i32>(job + Job.Options);
-    }
-    size = Enhanced.Data + padded(length) + options + Block.Trailer;
-  }
+  if (length > load<i32>(route + Route.Longest)) return Stop.Rare;
+  if (!holdsTime(route, load<i64>(packet + Meta.Timestamp), pcapng)) return Stop.Rare;
+  const note = load<i32>(packet + load<i32>(job + Job.NoteField));
+  const fcs = load<i32>(route + Route.Fcs);
+  if (note == 0 ? fcs != 0 : !isOrdinaryNote(job, packet, note, fcs, pcapng)) return Stop.Rare;
+
+  const noted = pcapng && note != 0 ? load<i32>(note + Note.OptionsSize) : 0;
+  const options =
+    pcapng && noted == 0 && directionOf(packet) ? <i32>PacketFlags.EncodedSize : noted;
+  const size = pcapng
+    ? Enhanced.Data + padded(length) + options + Block.Trailer
+    : load<i32>(job + Job.RecordSize) + length;
+  if (size > Bound.Record) return Stop.Rare;
   const at = load<i32>(job + Job.Position);
-  if (size > Bound.Record) {
-    addTo(job + Job.Oversized, 1);
-  } else if (size > load<i32>(job + Job.End) - at) {
-    store<i32>(job + Job.Detail, size);
-    return Stop.Buffer;
+  if (size > load<i32>(job + Job.End) - at) return stop(job, Stop.Buffer, size);
+  if (pcapng) {
+    putBlock(at, packet, route, size, options, big);
+    const to = at + size - Block.Trailer - options;
+    if (noted != 0) copyBytes(to, note + Note.Options, noted);
+    else if (options != 0) putDirection(to, directionOf(packet), big);
   } else {
-    if (pcapng) putBlock(job, at, packet, size, options);
-    else putRecord(job, at, packet);
-    store<i32>(job + Job.Position, at + size);
-    addTo(job + Job.Packets, 1);
-    addTo(job + Job.Bytes, length);
+    putRecord(job, at, packet, route, note, big);
   }
+  store<i32>(job + Job.Position, at + size);
+  addTo(job + Job.Packets, 1);
+  addTo(job + Job.Bytes, length);
   return Stop.Done;
 }
 
-/** Job.Options, unless it is 0, holds the comments of the first packet. @inline */
+/** @inline */
+function release(burst: i32, index: i32): void {
+  const packet = handleAt(burst, index);
+  // If the thread is terminated, whoever reclaims the burst must not free this one again.
+  store<i32>(itemAt(burst, index), 0);
+  free(packet);
+}
+
+/** @inline */
 function writeBurst(job: i32, burst: i32, pcapng: bool): Stop {
+  const big = load<bool>(job + Job.BigEndian);
   let result = Stop.Done;
   let index = 0;
   for (const count = lengthOf(burst); index < count; index++) {
-    const packet = handleAt(burst, index);
-    result = writePacket(job, packet, pcapng);
-    if (pcapng) store<i32>(job + Job.Options, 0);
+    result = writePacket(job, handleAt(burst, index), pcapng, big);
     if (result != Stop.Done) break;
-    // If the thread is terminated, whoever reclaims the burst must not free this one again.
-    store<i32>(itemAt(burst, index), 0);
-    free(packet);
+    release(burst, index);
   }
   removeFirst(burst, index);
   return result;
@@ -136,4 +164,10 @@ export function writePcap(job: i32, burst: i32): i32 {
 
 export function writePcapng(job: i32, burst: i32): i32 {
   return writeBurst(job, burst, true);
+}
+
+/** Frees the packet that TypeScript has written. */
+export function dropFirst(burst: i32): void {
+  release(burst, 0);
+  removeFirst(burst, 1);
 }

@@ -2,19 +2,39 @@
  * Streams pcap and pcapng captures into and out of packet buffers.
  * @packageDocumentation
  */
-export { commentField, getComments, setComments } from './comments.js';
+export type { CaptureCompression } from './compression/detect.js';
 export type {
-  CaptureFormat,
-  CaptureInterface,
-  CaptureOption,
-  CapturePrecision,
-} from './headers.js';
-export { type CapturedPacket, readCapture } from './packets.js';
-export { type CaptureReader, openCapture, type OpenCaptureOptions } from './reader.js';
-export type { CaptureSource } from './source.js';
+  AnnotatedBlock,
+  CaptureBlock,
+  CustomBlock,
+  NamesBlock,
+  SecretsBlock,
+  SectionBlock,
+  StatisticsBlock,
+  UnknownBlock,
+} from './format/block-types.js';
+export type { CaptureFormat, CaptureInterface } from './format/interfaces.js';
+export type { CaptureOption } from './format/options.js';
+export type { CapturePrecision } from './format/time.js';
+export type { CaptureSource } from './io/source.js';
+export {
+  commentField,
+  getComments,
+  getFcsLength,
+  getOptions,
+  setComments,
+  setOptions,
+} from './notes/annotations.js';
+export { type CapturedPacket, readCapture, scanCapture } from './read/packets.js';
+export {
+  type CaptureReader,
+  openCapture,
+  type OpenCaptureOptions,
+  type ReadCaptureOptions,
+} from './read/reader.js';
 export {
   type CaptureDestination,
-  type CaptureWriter,
   createCapture,
   type CreateCaptureOptions,
-} from './writer.js';
+} from './write/create.js';
+export type { CaptureWriter } from './write/writer.js';

@@ -6,6 +6,10 @@ export const enum Bound {
   /** What tcpdump and Wireshark take by default, and the most that they read for most links. */
   SnapLength = 262144,
   Interfaces = 65536,
+  /** Options in a block, or names in a name block. */
+  Options = 65536,
+  /** Options of all interfaces together. */
+  InterfaceOptions = 262144,
 }
 
 /** The header of a pcap file. */
@@ -33,7 +37,13 @@ export const enum BlockType {
   /** What came before Enhanced, from which it differs in having a 16-bit interface. */
   Obsolete = 2,
   Simple = 3,
+  Names = 4,
+  Statistics = 5,
   Enhanced = 6,
+  Secrets = 10,
+  Custom = 0xbad,
+  /** A custom block that a program which edits the file must leave out. */
+  FragileCustom = 0x4000_0bad,
   Section = 0x0a0d_0d0a,
 }
 
@@ -63,6 +73,8 @@ export const enum Description {
 
 export const enum Enhanced {
   Interface = 8,
+  /** In an obsolete block only, 16 bits. */
+  Drops = 10,
   TimeHigh = 12,
   TimeLow = 16,
   Captured = 20,
@@ -75,12 +87,30 @@ export const enum Simple {
   Data = 12,
 }
 
+export const enum Statistics {
+  Interface = 8,
+  Time = 12,
+  Options = 20,
+}
+
+export const enum Secrets {
+  Format = 8,
+  Length = 12,
+  Data = 16,
+}
+
+export const enum Custom {
+  Enterprise = 8,
+  Data = 12,
+}
+
 export const enum Option {
   Code = 0,
   Length = 2,
   Value = 4,
 }
 
+/** Option codes. Those from 2 to 18 mean something else in each kind of block. */
 export const enum Code {
   End = 0,
   Comment = 1,
@@ -89,6 +119,68 @@ export const enum Code {
   Resolution = 9,
   FcsLength = 13,
   TimeOffset = 14,
+  PacketFlags = 2,
+  PacketHash = 3,
+  PacketVerdict = 7,
+  CustomText = 2988,
+  CustomBytes = 2989,
+  /** As BlockType.FragileCustom. */
+  FragileText = 19372,
+  FragileBytes = 19373,
+}
+
+/** The value of Code.PacketFlags. */
+export const enum PacketFlags {
+  /** 1 is inbound and 2 outbound. */
+  Direction = 0x3,
+  Fcs = 0x1e0,
+  FcsShift = 5,
+  /** From the direction here to the core's Flag.Inbound and Flag.Outbound. */
+  CoreShift = 11,
+  /** The option, and the end of options after it. */
+  EncodedSize = 12,
+}
+
+/** What a capture says of a packet that the packet's own metadata can't hold. */
+export const enum Note {
+  /** The note's address XOR Magic, which tells a note from other bytes. */
+  Check = 0,
+  Traits = 4,
+  /** The number of its reader, and how many blocks other than packets came before it. */
+  Source = 8,
+  Place = 12,
+  /** The packet's length when it was read. */
+  Length = 16,
+  /** 64 bits: its time as the file has it. In pcap, the seconds are the high half. */
+  Ticks = 20,
+  /** An obsolete block's count of drops, or what a dialect of pcap adds to a record's header. */
+  Extras = 28,
+  OptionsSize = 40,
+  Options = 44,
+  Magic = 0x6e07_e5a1,
+}
+
+/** Bits of Note.Traits. Direction and Fcs are placed as in PacketFlags. */
+export const enum Trait {
+  Direction = 0x3,
+  /** The options are big-endian. */
+  Big = 0x4,
+  Comments = 0x8,
+  /** There are options other than comments. */
+  Others = 0x10,
+  /** The bytes of FCS that the packet ends with. */
+  Fcs = 0x1e0,
+  Hash = 0x200,
+  Fragile = 0x400,
+  Simple = 0x800,
+  Obsolete = 0x1000,
+  /** Ticks can't be worked out from the packet's timestamp. */
+  OddTime = 0x2000,
+  Extras = 0x4000,
+  /** What the options decide. */
+  OfOptions = 0x61f,
+  /** What the writing kernel leaves to TypeScript. */
+  Rare = 0x7c00,
 }
 
 /** Why a kernel returned. The record at fault is still the next one. */
@@ -99,10 +191,14 @@ export const enum Stop {
   Buffer,
   /** The pool can't hold a packet of Detail bytes. */
   Pool,
-  /** A section or an interface is next. In writing, the next packet's interface isn't cached. */
-  Header,
-  /** The packet that was just read, or the next one to write, has comments. */
-  Comments,
+  /** The parser, not the kernel, waits for writers to take the blocks that it has kept. */
+  Backlog,
+  /** Reading met a block that is no packet, or writing a packet that is out of the ordinary. */
+  Rare,
+  /** Reading needs room for a note of Detail bytes. */
+  Notes,
+  /** The packet that was just read may have a link header in the file's byte order. */
+  Swap,
   /** The packet to write is free. */
   Stale,
   /** This and the rest are damage. Detail is the number at fault. */
@@ -111,6 +207,7 @@ export const enum Stop {
   BlockTrailer,
   PacketLength,
   OptionLength,
+  OptionCount,
   UnknownInterface,
 }
 
@@ -120,38 +217,62 @@ export const enum Job {
   Position = 0,
   End = 4,
   Detail = 8,
-  /** The offset of the comment field in a packet. */
-  CommentField = 12,
-  /** Nanoseconds in a unit of Rec.Fraction. */
-  Tick = 16,
-  /** The addresses between which the options of a packet with comments lie. */
-  Options = 20,
-  OptionsEnd = 24,
+  /** The offset in a packet of its note's address. */
+  NoteField = 12,
+  BigEndian = 16,
+  /** Rec.Size, or more in a dialect of pcap. */
+  RecordSize = 20,
+  /** As in Note. In reading, Place is 0 until a block has followed a packet. */
+  Source = 24,
+  Place = 28,
   /** This and the rest are counts since TypeScript last took them. */
-  Packets = 28,
-  Bytes = 32,
-  ClampedTimes = 36,
-  SkippedBlocks = 40,
-  Oversized = 44,
-  DroppedComments = 48,
+  Packets = 32,
+  Bytes = 36,
+  ClampedTimes = 40,
+  DroppedComments = 44,
+  DroppedOptions = 48,
 }
 
 export const enum Reading {
-  BigEndian = 64,
   /** The address of a Link for each interface of the file. */
-  Links = 68,
-  LinkCount = 72,
+  Links = 64,
+  LinkCount = 68,
   /** The first that belongs to the current section. */
-  FirstLink = 76,
-  Size = 80,
+  FirstLink = 72,
+  /** Of a pcap file: nanoseconds in a unit of Rec.Fraction, its usual longest packet, and Lengths. */
+  Tick = 76,
+  Longest = 80,
+  Lengths = 84,
+  /** The offset in a packet of the mark that it has comments. */
+  CommentField = 88,
+  /** The page for notes, and the part of it that is free. */
+  Page = 92,
+  Notes = 96,
+  NotesEnd = 100,
+  /** A note in that page with nothing but the current place, or 0. */
+  BareNote = 104,
+  /** What the options of the packet at hand decide. */
+  Traits = 108,
+  Size = 128,
+}
+
+/** The order of Rec.Captured and Rec.Original, which changed in the course of pcap 2.3. */
+export const enum Lengths {
+  Usual,
+  Swapped,
+  Either,
 }
 
 /** An interface, as reading needs it. */
 export const enum Link {
+  /** 16 bits, as is Swaps: whether its link headers may need their bytes swapped. */
   Type = 0,
+  Swaps = 2,
   SnapLength = 4,
   /** pcapng's if_tsresol. */
   Resolution = 8,
+  /** What all its packets have. */
+  Traits = 12,
   /** 64 bits: nanoseconds in a tick or, if it is shorter than one, ticks in a nanosecond. */
   Factor = 16,
   /** 64 bits: nanoseconds to add. */
@@ -164,17 +285,25 @@ export const enum Link {
 }
 
 export const enum Writing {
-  /** Of a pcap file, or -1 before the first packet. */
-  LinkType = 64,
-  /** For pcapng: entries that a packet's port, modulo Entries, indexes. */
-  Cache = 128,
-  Entries = 256,
+  /** Routes, which a packet's port, modulo Routes, indexes. */
+  Cache = 64,
+  Routes = 256,
+  Size = 8256,
+}
+
+/** An interface, as writing needs it. */
+export const enum Route {
   /** Meta.Port and Meta.LinkType, as one word. */
-  EntryKey = 0,
-  /** The interface's number in the file plus 1, or 0. */
-  EntryId = 4,
+  Key = 0,
+  /** The interface's number in its section plus 1, or 0. */
+  Id = 4,
   /** Nanoseconds in a unit of its timestamps: 1 or 1000. */
-  EntryTick = 8,
-  EntrySize = 16,
-  Size = 4224,
+  Tick = 8,
+  /** The longest packet that its header allows. */
+  Longest = 12,
+  /** 64 bits: the time, in nanoseconds, from which it counts. */
+  Offset = 16,
+  /** The FCS that its header declares, as in Trait.Fcs. */
+  Fcs = 24,
+  Size = 32,
 }

@@ -1,7 +1,7 @@
 import { once } from 'node:events';
 import { Worker } from 'node:worker_threads';
 import { afterAll, expect, test } from '@jest/globals';
-import { Burst, Mempool, reclaimThread, Ring } from '@pkt/mbuf';
+import { Burst, DynamicField, Mempool, reclaimThread, Ring } from '@pkt/mbuf';
 import { allocateBlock, freeBlock } from '@pkt/mbuf/internal';
 import { commentField, createCapture, getComments, setComments } from '@pkt/pcap';
 import { codeOf } from '@pkt/testing/errors';
@@ -73,11 +73,12 @@ test('the comments of dropped packets are collected, and those of held ones are 
   expect([...held].map(getComments)).toEqual(expected);
 });
 
-test('a stray number in the field is counted, and the packet is written', async () => {
+test('a stray number for a note is ignored, and the packet is written', async () => {
   using burst = new Burst();
-  for (const stray of [3, 1e15, -4, NaN]) {
+  const field = new DynamicField({ name: '@pkt/pcap notes' });
+  for (const stray of [0, 3, 4096, 2 ** 31 - 4, 2 ** 32 - 4]) {
     burst.push(pool.allocate(60));
-    commentField().set(burst.at(-1), stray);
+    field.set(burst.at(-1), stray);
   }
-  expect(await commentsWritten(burst)).toMatchObject([[[], [], [], []], { droppedComments: 4 }]);
+  expect((await commentsWritten(burst))[0]).toEqual([[], [], [], [], []]);
 });

@@ -117,14 +117,18 @@ test('interfaces are described, with numbers in little-endian order', async () =
     [3, 'radio'],
     [8, be.number(8, 1000)],
     [9, '\x09'],
-    [2988, 'x'],
+    [2988, join(be.number(4, 7), Buffer.from('x'))],
   ];
   const file = join(be.section(), be.interface(127, options, 96), be.block(5, []));
   await using input = await openCapture(file, { pool });
   expect(input.interfaces).toEqual([
     {
       ...{ linkType: 127, snapLength: 96, precision: 'nanoseconds' },
-      ...{ name: 'wlän0', description: 'radio', options: [{ code: 8, value: le.number(8, 1000) }] },
+      ...{ name: 'wlän0', description: 'radio' },
+      options: [
+        { code: 8, value: le.number(8, 1000) },
+        { code: 2988, value: join(le.number(4, 7), Buffer.from('x')) },
+      ],
     },
   ]);
   expect(input.stats.extra.skippedBlocks).toBe(1);

@@ -52,3 +52,21 @@ export async function copyInMemory(pool, source, options, change) {
   const { stats } = await copy(pool, source, stream, options, change);
   return { file: bytes(), stats };
 }
+
+/** The extra counters that aren't 0. */
+export function lossesIn({ extra }) {
+  return Object.fromEntries(Object.entries(extra).filter(([, count]) => count > 0));
+}
+
+/** The types of a pcapng file's blocks. */
+export function typesIn(file) {
+  const types = [];
+  for (let at = 0, big = false; at < file.length;) {
+    if (file.readUInt32LE(at) === 0x0a0d0d0a) big = file[at + 8] === 0x1a;
+    const word = (offset) =>
+      big ? file.readUInt32BE(at + offset) : file.readUInt32LE(at + offset);
+    types.push(word(0));
+    at += word(4);
+  }
+  return types;
+}

@@ -5,7 +5,7 @@ import { createCapture, openCapture } from '@pkt/pcap';
 import { CaptureBuilder, randomPcap, randomPcapng } from '@pkt/testing/captures';
 import { pattern } from '@pkt/testing/packets';
 import { Random } from '@pkt/testing/random';
-import { collector, copyInMemory, plain, readAll } from './support.js';
+import { collector, copyInMemory, lossesIn, plain, readAll } from './support.js';
 
 // Short segments make most packets chains.
 const pool = new Mempool({ count: 4096, dataRoom: 100 });
@@ -31,10 +31,13 @@ test.each([
     const compressed = seed % 4 === 0;
     const written = await copyInMemory(pool, file, { format, compressed });
     const found = await readAll(compressed ? gunzipSync(written.file) : written.file);
-    const timed = packets.map((packet) => ({ ...packet, timestamp: packet.timestamp ?? 0n }));
-    expect(JSON.stringify(plain(found.packets).map((each) => Object.entries(each).sort()))).toBe(
-      JSON.stringify(plain(timed).map((each) => Object.entries(each).sort())),
-    );
+    // A stream's snap length is raised, so a simple packet that was cut gets a block with a time.
+    const text = (list) =>
+      JSON.stringify(
+        plain(list).map((each, index) => Object.entries({ ...each, timestamp: packets[index].timestamp !== undefined && each.timestamp }).sort(),
+        ),
+      );
+    expect(text(found.packets)).toBe(text(packets));
     const txBytes = packets.reduce((sum, { bytes }) => sum + bytes.length, 0);
     expect(written.stats).toMatchObject({ txPackets: packets.length, txBytes, txErrors: 0 });
   }
@@ -76,9 +79,9 @@ test('a packet whose link type was changed gets an interface of its own', async 
   ]);
 });
 
-test('the snap length is raised for merged packets, and no Ethernet FCS is declared', async () => {
+test("a stream's snap length is raised, since merged packets may follow", async () => {
   const { file } = await copyInMemory(pool, le.fileHeader({ snapLength: 96, link: 0x2400_0001 }));
-  expect(file).toEqual(le.fileHeader());
+  expect(file).toEqual(le.fileHeader({ link: 0x2400_0001 }));
 });
 
 test('pcapng becomes pcap if its packets have one link type, and losses are counted', async () => {
@@ -90,7 +93,11 @@ test('pcapng becomes pcap if its packets have one link type, and losses are coun
   const { file, stats } = await copyInMemory(pool, source, { format: 'pcap' });
   const records = [le.record(small, { seconds: 0 }), le.record(small, { fraction: 1 })];
   expect(file).toEqual(join(le.fileHeader({ nano: true, link: 101 }), ...records));
-  expect(stats.extra).toEqual({ droppedComments: 1, clampedTimestamps: 1 });
+  expect(lossesIn(stats)).toEqual({
+    droppedComments: 1,
+    clampedTimestamps: 1,
+    droppedInterfaces: 2,
+  });
 });
 
 test('a second link type in pcap is refused, and stays in the burst', async () => {
@@ -121,14 +128,17 @@ test.each([
 test.each(['pcap', 'pcapng'])('%s takes long packets, and counts one too long', async (format) => {
   using large = new Mempool({ count: 64, dataRoom: 1 << 20 });
   using burst = new Burst();
-  for (const size of [60, 3e6, 2 ** 24, 61]) burst.push(large.allocate(size));
+  for (const size of [60, 3e6, 3e6, 2 ** 24, 61]) burst.push(large.allocate(size));
   const { stream, bytes } = collector();
   const output = await createCapture(stream, { format });
   const sending = output.transmit(burst);
   await expect(output.transmit(burst)).rejects.toMatchObject({ code: 'EBUSY' });
   await output.close();
-  expect([await sending, burst.length, output.stats.txErrors]).toEqual([3, 0, 1]);
-  expect((await readAll(bytes())).packets.map((each) => each.wireLength)).toEqual([60, 3e6, 61]);
+  expect([await sending, burst.length, output.stats.txErrors]).toEqual([4, 0, 1]);
+  expect(lossesIn(output.stats)).toEqual({ overlongPackets: 2 });
+  expect((await readAll(bytes())).packets.map((each) => each.wireLength)).toEqual([
+    60, 3e6, 3e6, 61,
+  ]);
 });
 
 test.each(['pcap', 'pcapng'])('an empty %s capture has an interface', async (format) => {

@@ -18,8 +18,6 @@ export function call<T = void>(
   });
 }
 
-export function ignore(): void {}
-
 export function codeOf(error: unknown): string | undefined {
   const code = (error as { code?: unknown } | undefined)?.code;
   return typeof code === 'string' ? code : undefined;

@@ -1,8 +1,8 @@
 // Output on its way to a sink. The kernel fills one buffer, from Job.Position to Job.End, while
 // libuv writes the other.
 import { allocateBlock, copyIn, core, freeBlock, views } from '@pkt/mbuf/internal';
-import { Job, Writing } from './layout.js';
-import type { Sink } from './sink.js';
+import { Job, Writing } from '../layout.js';
+import type { Sink } from '../io/sink.js';
 
 const { i32, u8 } = views;
 const CHUNK = 1024 * 1024;
@@ -22,11 +22,22 @@ export class Spool {
   #writing: Promise<void> | undefined;
   #timer: NodeJS.Immediate | undefined;
   #stopped = false;
+  #flushed = 0;
 
   constructor(sink: Sink, onError: (error: unknown) => void) {
     this.#sink = sink;
     this.#onError = onError;
     this.job = allocateBlock(Writing.Size, "a capture's state");
+  }
+
+  /** The offset in the output of the next byte. */
+  get offset(): number {
+    return this.#flushed + this.#used;
+  }
+
+  /** Whether it should be flushed before more is appended. */
+  get full(): boolean {
+    return this.#used >= CHUNK / 2;
   }
 
   /** Makes room for `count` more bytes, in a larger buffer if need be. */
@@ -107,6 +118,7 @@ export class Spool {
     if (this.#stopped || this.#used === 0) return;
     const full = this.#filling;
     const bytes = u8.subarray(full.address, full.address + this.#used);
+    this.#flushed += bytes.length;
     this.#fill(this.#other, 0);
     this.#other = full;
     this.#writing = this.#write(bytes);

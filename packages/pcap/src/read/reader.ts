@@ -1,21 +1,18 @@
-import { type Burst, type Mempool, PktError, type PollableInput } from '@pkt/mbuf';
-import { PortCounters, type PortStats, type PortWaitOptions } from '@pkt/mbuf';
-import {
-  burstHandle,
-  checkInteger,
-  checkOptions,
-  Limit,
-  poolHandle,
-  show,
-} from '@pkt/mbuf/internal';
-import { sweepEndedThreads, views } from '@pkt/mbuf/internal';
-import type { CaptureFormat, CaptureInterface } from './headers.js';
-import { moveCount, takeCount } from './job.js';
-import { Job, Stop } from './layout.js';
+import { type Burst, type DynamicField, type Mempool, PktError, PortCounters } from '@pkt/mbuf';
+import type { PollableInput, PortStats, PortWaitOptions } from '@pkt/mbuf';
+import { burstHandle, checkInteger, checkOptions, invalid, Limit } from '@pkt/mbuf/internal';
+import { poolHandle, show, sweepEndedThreads, views } from '@pkt/mbuf/internal';
+import type { CaptureCompression } from '../compression/detect.js';
+import type { CaptureBlock } from '../format/block-types.js';
+import type { CaptureFormat, CaptureInterface } from '../format/interfaces.js';
+import { type CaptureSource, type OpenSource, openSource } from '../io/source.js';
+import { moveCount, takeCount } from '../job.js';
+import { Job, Stop } from '../layout.js';
+import { commentField } from '../notes/annotations.js';
+import { checkSignal, Waiter } from '../wait.js';
+import { Origin, origins } from './origin.js';
 import { Parser } from './parser.js';
 import { sharedPool } from './pool.js';
-import { type CaptureSource, type OpenSource, openSource } from './source.js';
-import { checkSignal, Waiter } from './wait.js';
 import { Window } from './window.js';
 
 const { i32 } = views;
@@ -23,14 +20,26 @@ const { i32 } = views;
 const PIPE_PATIENCE = 1e9;
 
 /**
- * How to read a capture.
+ * What every way of reading a capture takes.
  * @public
  */
-export interface OpenCaptureOptions {
+export interface ReadCaptureOptions {
+  /**
+   * Is called with each pcapng block that is no packet or interface, after the packets before it have
+   * been handed out. It may be called before opening has resolved. The block is yours to keep.
+   */
+  onBlock?: (block: CaptureBlock) => void;
+  /** Makes opening and reading reject with the signal's reason, also while they wait. */
+  signal?: AbortSignal;
+}
+
+/**
+ * How to open a capture.
+ * @public
+ */
+export interface OpenCaptureOptions extends ReadCaptureOptions {
   /** Where its packets come from. By default, a pool of 24,576 segments that readers share. */
   pool?: Mempool;
-  /** Makes opening and `receive` reject with the signal's reason, also while they wait. */
-  signal?: AbortSignal;
 }
 
 /**
@@ -42,8 +51,12 @@ export interface CaptureReader extends PollableInput, AsyncDisposable {
   readonly pool: Mempool;
   /** What its content says that it is. */
   readonly format: CaptureFormat;
-  /** Whether it is gzipped. */
+  /** Whether it is compressed. */
   readonly compressed: boolean;
+  /** How it is compressed, if it is. */
+  readonly compression: CaptureCompression | undefined;
+  /** {@link commentField}, by which a pipeline's merging leaves commented packets alone. */
+  readonly keepApart: DynamicField;
   /** The interfaces of all sections so far. A pcapng file may describe more at any point. */
   readonly interfaces: readonly CaptureInterface[];
   /** Bytes that have been read, before decompression. It ends at `size`. */
@@ -60,13 +73,11 @@ export interface CaptureReader extends PollableInput, AsyncDisposable {
   receive(burst: Burst): Promise<number>;
 }
 
-/** The file that each reader reads, so that a writer can refuse to replace it. */
-export const identities: WeakMap<object, string | undefined> = new WeakMap();
-
 class Reader implements CaptureReader {
   readonly counters: PortCounters;
   readonly size: number | undefined;
   readonly #window: Window;
+  readonly #origin: Origin;
   readonly #parser: Parser;
   readonly pool: Mempool;
   readonly patience: number;
@@ -78,10 +89,13 @@ class Reader implements CaptureReader {
   #ended = false;
   /** Whether all that has arrived is parsed. */
   #starved = false;
+  /** Settles once writers have taken the blocks that are in the way. */
+  #clearing: Promise<void> | undefined;
   /** What went wrong after some packets were added, for the next call. */
   #failure: Error | undefined;
 
-  constructor(opened: OpenSource, pool: Mempool, signal: AbortSignal | undefined) {
+  constructor(opened: OpenSource, pool: Mempool, { onBlock, signal }: ReadCaptureOptions) {
+    this.#origin = new Origin(opened.identity);
     const extra = ['skippedBlocks', 'clampedTimestamps'];
     this.counters = new PortCounters({ name: opened.name, driver: 'pcap', extra });
     try {
@@ -90,13 +104,13 @@ class Reader implements CaptureReader {
       this.counters.close();
       throw error;
     }
-    this.#parser = new Parser(this.#window);
+    this.#parser = new Parser(this.#window, this.#origin, onBlock);
     this.size = opened.size;
     this.pool = pool;
     this.patience = opened.size === undefined ? PIPE_PATIENCE : Infinity;
     this.#signal = signal;
     signal?.addEventListener('abort', this.#onAbort);
-    identities.set(this, opened.identity);
+    origins.set(this, this.#origin);
   }
 
   get format(): CaptureFormat {
@@ -104,11 +118,19 @@ class Reader implements CaptureReader {
   }
 
   get compressed(): boolean {
-    return this.#window.compressed;
+    return this.compression !== undefined;
+  }
+
+  get compression(): CaptureCompression | undefined {
+    return this.#window.compression;
+  }
+
+  get keepApart(): DynamicField {
+    return commentField();
   }
 
   get interfaces(): readonly CaptureInterface[] {
-    return this.#parser.interfaces;
+    return this.#origin.interfaces;
   }
 
   get bytesRead(): number {
@@ -126,11 +148,12 @@ class Reader implements CaptureReader {
   /** Reads up to the first packet, but doesn't wait for more once an interface is known. */
   async start(): Promise<void> {
     this.#signal?.throwIfAborted();
-    await this.#window.detectGzip();
+    await this.#window.detectCompression();
     this.#signal?.throwIfAborted();
     while (this.#parser.parse(0, 0, 0) === Stop.Buffer && this.interfaces.length === 0) {
       if (!this.#goesOn(await this.#window.more())) break;
     }
+    this.#signal?.throwIfAborted();
     this.#count();
   }
 
@@ -140,7 +163,7 @@ class Reader implements CaptureReader {
       const added = this.tryReceive(burst);
       if (added > 0 || this.ended) return added;
       this.#waiting = true;
-      await this.#window.readAhead();
+      await this.waitReadable();
       this.#waiting = false;
     }
   }
@@ -149,14 +172,14 @@ class Reader implements CaptureReader {
     this.#signal?.throwIfAborted();
     burstHandle(burst);
     const most = Math.min(checkInteger('count', count, 0, Number.MAX_SAFE_INTEGER), burst.room);
-    if (most === 0 || this.ended) return 0;
+    if (most === 0 || this.ended || this.#clearing !== undefined) return 0;
     if (this.#failure !== undefined) throw this.#failure;
     const window = this.#window;
     this.#starved = false;
     do {
       void window.readAhead();
       const added = this.#parse(burst, most);
-      if (added > 0) return added;
+      if (added > 0 || this.#clearing !== undefined || this.#closed) return added;
     } while (window.take());
     if (window.exhausted) this.#parser.checkEnd();
     this.#ended = window.exhausted;
@@ -165,13 +188,14 @@ class Reader implements CaptureReader {
   }
 
   waitReadable(options: PortWaitOptions = {}): Promise<void> {
-    const idle = this.#starved && !this.ended;
-    return this.#waiter.wait(idle ? this.#window.readAhead() : undefined, options);
+    const arrival = this.#starved && !this.ended ? this.#window.readAhead() : undefined;
+    return this.#waiter.wait(this.ended ? undefined : (this.#clearing ?? arrival), options);
   }
 
   close(): Promise<void> {
     this.#closed = true;
     this.#signal?.removeEventListener('abort', this.#onAbort);
+    this.#waiter.wake();
     this.#parser.close();
     this.counters.close();
     return this.#window.close();
@@ -209,11 +233,16 @@ class Reader implements CaptureReader {
     } catch (error) {
       this.#failure = error as Error;
     }
+    // `onBlock` may have closed it.
+    if (this.#closed) return 0;
     const added = this.#count();
     if (stop === Stop.Pool) this.counters.add('rxNoBuffer');
     if (added > 0) return added;
     if (this.#failure !== undefined) throw this.#failure;
     if (stop === Stop.Pool) throw this.#poolError();
+    if (stop === Stop.Backlog) {
+      this.#clearing = this.#origin.awaitFollowers().then(() => (this.#clearing = undefined));
+    }
     return 0;
   }
 
@@ -221,7 +250,8 @@ class Reader implements CaptureReader {
     const { job } = this.#window;
     const packets = takeCount(job, Job.Packets);
     this.counters.received(packets, takeCount(job, Job.Bytes));
-    moveCount(job, Job.SkippedBlocks, this.counters, 'skippedBlocks');
+    if (this.#parser.otherBlocks > 0) this.counters.add('skippedBlocks', this.#parser.otherBlocks);
+    this.#parser.otherBlocks = 0;
     moveCount(job, Job.ClampedTimes, this.counters, 'clampedTimestamps');
     return packets;
   }
@@ -237,7 +267,7 @@ class Reader implements CaptureReader {
 }
 
 /**
- * Opens a pcap or pcapng capture, gzipped or not, and reads its header.
+ * Opens a pcap or pcapng capture, plain or compressed, and reads its header.
  * @throws `EBADMSG` if it is empty or no capture, `ENODATA` if it ends within its header, or the
  * system's code, such as `ENOENT`.
  * @public
@@ -246,14 +276,17 @@ export async function openCapture(
   source: CaptureSource,
   options: OpenCaptureOptions = {},
 ): Promise<CaptureReader> {
-  checkOptions('openCapture', options, ['pool', 'signal']);
+  checkOptions('openCapture', options, ['pool', 'onBlock', 'signal']);
+  const { onBlock } = options;
+  if (onBlock !== undefined && typeof onBlock !== 'function')
+    throw invalid('onBlock', 'a function', onBlock);
   const { pool = sharedPool() } = options;
   poolHandle(pool);
   checkSignal(options.signal);
   const opened = await openSource(source);
   let reader: Reader | undefined;
   try {
-    reader = new Reader(opened, pool, options.signal);
+    reader = new Reader(opened, pool, options);
     await reader.start();
     return reader;
   } catch (error) {

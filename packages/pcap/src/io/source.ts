@@ -1,8 +1,9 @@
 // Where a capture's bytes come from.
 import type { Readable } from 'node:stream';
 import { isMainThread } from 'node:worker_threads';
-import { checkBytes, copyIn, invalid, views } from '@pkt/mbuf/internal';
-import { call, closeDescriptor, failure, fs, identityOf, ignore } from './system.js';
+import { checkBytes, invalid } from '@pkt/mbuf/internal';
+import { bytesSource, chunkSource, ignore, iteratorSource, type Source } from './chunks.js';
+import { call, closeDescriptor, failure, fs, identityOf } from './system.js';
 import { isPipe, pipeOf, type Place, placeOf, STAT } from './system.js';
 
 /**
@@ -12,15 +13,9 @@ import { isPipe, pipeOf, type Place, placeOf, STAT } from './system.js';
  */
 export type CaptureSource = string | URL | number | Uint8Array | AsyncIterable<Uint8Array>;
 
-export interface Source {
-  /** Waits for some bytes, and returns how many: 0 at the end. One call at a time. */
-  read(into: Uint8Array): Promise<number>;
-  /** Makes a read that might wait for ever end soon. */
-  close(): Promise<void>;
-}
-
 export interface OpenSource extends Pick<Place, 'name' | 'label'> {
   readonly source: Source;
+  readonly path?: string;
   readonly size?: number;
   readonly identity?: string;
 }
@@ -35,34 +30,6 @@ function fileSource(fd: number): Source {
     read: (into) => (last = call<number>((done) => fs.read(fd, into, 0, into.length, null, done))),
     close: () => last.then(ignore, ignore).then(() => closeDescriptor(fd)),
   };
-}
-
-/** `next` gives undefined at the end. */
-function chunkSource(
-  next: () => Promise<Uint8Array | undefined>,
-  close: () => Promise<void> | void,
-): Source {
-  let rest: Uint8Array = new Uint8Array(0);
-  return {
-    async read(into) {
-      while (rest.length === 0) {
-        const chunk = await next();
-        if (chunk === undefined) return 0;
-        rest = checkBytes("each chunk of a capture's stream", chunk);
-      }
-      const count = Math.min(rest.length, into.length);
-      if (into.buffer === views.u8.buffer) copyIn(into.byteOffset, rest.subarray(0, count));
-      else into.set(rest.subarray(0, count));
-      rest = rest.subarray(count);
-      return count;
-    },
-    close: async () => close(),
-  };
-}
-
-function bytesSource(bytes: Uint8Array): Source {
-  const chunks = [bytes];
-  return chunkSource(() => Promise.resolve(chunks.pop()), ignore);
 }
 
 /** Unlike a stream's own iterator, this hands out what was buffered before an error. */
@@ -114,23 +81,6 @@ function pipeSource(fd: number): Source {
   });
 }
 
-function iteratorSource(iterator: AsyncIterator<Uint8Array, unknown>): Source {
-  let end = ignore;
-  const next = (): Promise<Uint8Array | undefined> =>
-    new Promise((resolve, reject) => {
-      end = () => resolve(undefined);
-      Promise.resolve(iterator.next()).then(
-        (step) => resolve(step.done ? undefined : step.value),
-        reject,
-      );
-    });
-  return chunkSource(next, () => {
-    end();
-    // A generator that is waiting would make this wait too.
-    Promise.resolve(iterator.return?.()).catch(ignore);
-  });
-}
-
 /** Decompresses `head` and then the rest of `raw`. */
 export function gunzipSource(raw: Source, head: Uint8Array): Source {
   const gunzip = process.getBuiltinModule('node:zlib').createGunzip({ chunkSize: GZIP_OUTPUT });
@@ -161,7 +111,8 @@ async function openPlace({ target, name, label }: Place): Promise<OpenSource> {
   const stats = fs.fstatSync(fd, STAT);
   if (stats.isFile()) {
     const size = Number(stats.size) || undefined;
-    return { name, label, source: fileSource(fd), size, identity: identityOf(stats) };
+    const path = typeof target === 'string' ? target : undefined;
+    return { name, label, path, source: fileSource(fd), size, identity: identityOf(stats) };
   }
   if (isPipe(stats)) return { name, label, source: pipeSource(fd) };
   const standard = fd === 0 && isMainThread && !stats.isDirectory();

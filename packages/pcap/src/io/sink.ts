@@ -2,9 +2,15 @@
 import type { BigIntStats } from 'node:fs';
 import type { Writable } from 'node:stream';
 import { isMainThread } from 'node:worker_threads';
-import { PktError } from '@pkt/mbuf';
-import { call, closeDescriptor, codeOf, fs, identityOf, ignore } from './system.js';
+import { ignore } from './chunks.js';
+import { call, closeDescriptor, codeOf, fs, identityOf } from './system.js';
 import { isPipe, pipeOf, type Place, STAT } from './system.js';
+
+/** Bytes that replace some that were written. */
+export interface Patch {
+  readonly offset: number;
+  readonly bytes: Uint8Array;
+}
 
 /** One call at a time, but `abort` may come at any. */
 export interface Sink {
@@ -13,12 +19,15 @@ export interface Sink {
   /** Once this has settled, the caller may overwrite `bytes`. */
   write(bytes: Uint8Array): Promise<void>;
   finish(): Promise<void>;
+  /** Before `finish`, in a file that nobody sees until then. Patches come in order. */
+  amend?(patches: readonly Patch[], gzipped: boolean): Promise<void>;
   /** Gives up, and makes a write that might wait for ever end soon. */
   abort(): Promise<void>;
 }
 
 const IF_PRESENT = { ...STAT, throwIfNoEntry: false } as const;
 const FIFO_RETRY_MS = 20;
+const GZIP_CHUNK = 256 * 1024;
 const MOST_LINKS = 40;
 /** Names for a descriptor that is already open, whose file isn't ours to replace. */
 const DESCRIPTOR_PATH = /^\/(dev\/(stdout|stderr|fd\/\d+)|proc\/[^/]+\/fd\/\d+)$/;
@@ -35,7 +44,9 @@ function descriptorSink(fd: number, live: boolean): Sink {
     (closing ??= last.catch(ignore).then(() => closeDescriptor(fd)));
   return {
     live,
-    write: (bytes) => (last = writeAll(bytes)),
+    // The number of a closed descriptor may be another file's by now.
+    write: (bytes) =>
+      closing ? Promise.reject(new Error('it is closed')) : (last = writeAll(bytes)),
     finish: close,
     abort: () => close().catch(ignore),
   };
@@ -71,21 +82,21 @@ export function streamSink(stream: Writable, retains: boolean): Sink {
 export function gzipSink(sink: Sink): Sink {
   const zlib = process.getBuiltinModule('node:zlib');
   const flush = sink.live ? zlib.constants.Z_SYNC_FLUSH : zlib.constants.Z_NO_FLUSH;
-  const gzip = zlib.createGzip({ chunkSize: 256 * 1024, flush });
+  const gzip = zlib.createGzip({ chunkSize: GZIP_CHUNK, flush });
   const compressed: Buffer[] = [];
   gzip.on('data', (chunk: Buffer) => compressed.push(chunk));
   const input = streamSink(gzip, false);
   const drain = async (): Promise<void> => {
     while (compressed.length > 0) await sink.write(Buffer.concat(compressed.splice(0)));
   };
+  let ending: Promise<void> | undefined;
+  const end = (): Promise<void> =>
+    (ending ??= call((done) => gzip.on('close', done).on('error', done).end()).then(drain));
   return {
     live: sink.live,
     write: (bytes) => input.write(bytes).then(drain),
-    async finish() {
-      await call((done) => gzip.on('close', done).on('error', done).end());
-      await drain();
-      await sink.finish();
-    },
+    amend: sink.amend && ((patches) => end().then(() => sink.amend?.(patches, true))),
+    finish: () => end().then(() => sink.finish()),
     abort: () => input.abort().then(() => sink.abort()),
   };
 }
@@ -137,6 +148,32 @@ function removeUnfinished(): void {
   for (const temporary of unfinished) fs.rmSync(temporary, { force: true });
 }
 
+/** Gzips a file's content again, with patches, into a sink that it leaves unfinished. */
+async function regzip(path: string, patches: readonly Patch[], sink: Sink): Promise<void> {
+  const { createGunzip, createGzip } = process.getBuiltinModule('node:zlib');
+  const changes = patches.flatMap(({ offset, bytes }) =>
+    Array.from(bytes, (byte, index) => [offset + index, byte]),
+  );
+  await process.getBuiltinModule('node:stream/promises').pipeline(
+    fs.createReadStream(path),
+    createGunzip({ chunkSize: GZIP_CHUNK }),
+    async function* (chunks: AsyncIterable<Buffer>) {
+      let [start, next] = [0, 0];
+      for await (const chunk of chunks) {
+        for (; next < changes.length && changes[next][0] < start + chunk.length; next++) {
+          chunk[changes[next][0] - start] = changes[next][1];
+        }
+        start += chunk.length;
+        yield chunk;
+      }
+    },
+    createGzip({ chunkSize: GZIP_CHUNK }),
+    async (chunks: AsyncIterable<Buffer>) => {
+      for await (const chunk of chunks) await sink.write(chunk);
+    },
+  );
+}
+
 /** Writes a temporary file beside `path`, which takes its place when it is whole. */
 function replacingSink(path: string, existing: BigIntStats | undefined): Sink {
   const { dirname, join } = process.getBuiltinModule('node:path');
@@ -146,9 +183,24 @@ function replacingSink(path: string, existing: BigIntStats | undefined): Sink {
   if (unfinished.size === 0) process.on('exit', removeUnfinished);
   unfinished.add(temporary);
   const file = descriptorSink(fd, false);
+  /** Takes this one's place if all must be written again. */
+  let successor: Sink | undefined;
+  let discarded = false;
+  const discard = async (): Promise<void> => {
+    discarded = true;
+    await file.abort();
+    await call((done) => fs.unlink(temporary, done)).catch(ignore);
+    forget(temporary);
+  };
   return {
     ...file,
+    async amend(patches, gzipped) {
+      if (discarded) return;
+      if (gzipped) return regzip(temporary, patches, (successor = replacingSink(path, existing)));
+      for (const { offset, bytes } of patches) fs.writeSync(fd, bytes, 0, bytes.length, offset);
+    },
     async finish() {
+      if (successor !== undefined) return successor.finish().then(discard);
       if (existing !== undefined) {
         const [uid, gid, mode] = [existing.uid, existing.gid, existing.mode].map(Number);
         // Only root may give a file away, and some file systems have neither owners nor modes.
@@ -159,26 +211,22 @@ function replacingSink(path: string, existing: BigIntStats | undefined): Sink {
       await call((done) => fs.rename(temporary, path, done));
       forget(temporary);
     },
-    async abort() {
-      await file.abort();
-      await call((done) => fs.unlink(temporary, done)).catch(ignore);
-      forget(temporary);
-    },
+    abort: () => Promise.all([successor?.abort(), discard()]).then(ignore),
   };
 }
 
-/** @param input - The identity of a file that must not be written. */
-export async function openSink(
-  { target, label }: Place,
-  input: string | undefined,
-  signal: AbortSignal | undefined,
-): Promise<Sink> {
-  const isPath = typeof target === 'string';
-  const stats = isPath ? fs.statSync(target, IF_PRESENT) : fs.fstatSync(target, STAT);
-  if (input !== undefined && identityOf(stats) === input) {
-    throw new PktError('EINVAL', `${label} is the capture that is being read; write to another`);
-  }
-  if (!isPath) return inPlaceSink(target);
+/** The same for all names of one regular file, and undefined for anything else. */
+export function identityAt({ target }: Place): string | undefined {
+  return identityOf(statsAt(target));
+}
+
+function statsAt(target: string | number): BigIntStats | undefined {
+  return typeof target === 'string' ? fs.statSync(target, IF_PRESENT) : fs.fstatSync(target, STAT);
+}
+
+export async function openSink({ target }: Place, signal: AbortSignal | undefined): Promise<Sink> {
+  if (typeof target !== 'string') return inPlaceSink(target);
+  const stats = statsAt(target);
   if (stats?.isFIFO()) return inPlaceSink(await openFifo(target, signal));
   const replaceable = (stats === undefined || stats.isFile()) && !target.endsWith('/');
   const path = replaceable ? followLinks(target) : undefined;

@@ -4,21 +4,29 @@
 // has room in front, to which the unfinished record at the end of the other is moved.
 import { PktError } from '@pkt/mbuf';
 import { allocateBlock, core, freeBlock, views } from '@pkt/mbuf/internal';
-import { Job, Reading } from './layout.js';
-import { gunzipSource, type OpenSource, type Source } from './source.js';
-import { codeOf, failure, ignore } from './system.js';
+import {
+  type CaptureCompression,
+  compressionOf,
+  decompress,
+  MAGIC_SIZE,
+} from '../compression/detect.js';
+import { Fault } from '../compression/input.js';
+import { ignore, type Source } from '../io/chunks.js';
+import { gunzipSource, type OpenSource } from '../io/source.js';
+import { codeOf, failure } from '../io/system.js';
+import { Job, Reading } from '../layout.js';
 
 const { i32, u8, buffer } = views;
 const CHUNK = 1024 * 1024;
 const SMALLEST_CHUNK = 16 * 1024;
 const MOST_CARRIED = 128 * 1024;
-const GZIP_MAGIC = 0x1f8b;
 
 export class Window {
   /** The address of the kernel's state. */
   readonly job: number;
   readonly label: string;
-  compressed: boolean = false;
+  readonly path: string | undefined;
+  compression: CaptureCompression | undefined;
   #source: Source;
   readonly #chunk: number;
   readonly #carry: number;
@@ -33,7 +41,8 @@ export class Window {
   #arrived = 0;
   #closing: Promise<void> | undefined;
 
-  constructor({ source, label, size = CHUNK }: OpenSource) {
+  constructor({ source, label, path, size = CHUNK }: OpenSource) {
+    this.path = path;
     this.label = label;
     this.#chunk = Math.min(CHUNK, Math.ceil((size + 1) / SMALLEST_CHUNK) * SMALLEST_CHUNK);
     this.#carry = Math.min(MOST_CARRIED, this.#chunk);
@@ -71,17 +80,19 @@ export class Window {
 
   /** An error about the record that is next. */
   error(code: string, problem: string, cause?: unknown): PktError {
-    const offset = `${this.#arrived - this.length}${this.compressed ? ' after decompression' : ''}`;
+    const offset = `${this.#arrived - this.length}${this.compression ? ' after decompression' : ''}`;
     const message = `${this.label}, offset ${offset}: ${problem}`;
     return new PktError(code, message, cause === undefined ? undefined : { cause });
   }
 
-  /** Looks at the first bytes, and from then on decompresses if they are gzip's. */
-  async detectGzip(): Promise<void> {
-    while (this.length < 2) if (!(await this.more())) return;
-    if (this.bytes.readUInt16BE() !== GZIP_MAGIC) return;
-    this.#source = gunzipSource(this.#source, Buffer.from(this.bytes));
-    this.compressed = true;
+  /** Looks at the first bytes, and from then on decompresses if they ask for it. */
+  async detectCompression(): Promise<void> {
+    while (this.length < MAGIC_SIZE && (await this.more()));
+    const compression = this.#closing ? undefined : compressionOf(this.bytes);
+    if (compression === undefined) return;
+    const start = (this.compression = compression) === 'gzip' ? gunzipSource : decompress;
+    this.#source = start(this.#source, Buffer.from(this.bytes));
+    this.#pending = this.#outcome = undefined;
     this.skip(this.length);
     this.#arrived = 0;
   }
@@ -155,6 +166,7 @@ export class Window {
   }
 
   #readError(error: unknown): PktError {
+    if (error instanceof Fault) return this.error(error.code, error.message, error.cause);
     const code = codeOf(error);
     if (code === 'Z_BUF_ERROR') return this.error('ENODATA', 'the gzip data is cut short', error);
     if (!code?.startsWith('Z_')) return failure(`read ${this.label}`, error);

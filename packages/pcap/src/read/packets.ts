@@ -1,0 +1,154 @@
+// The two ways to read a capture that need no pool, burst or close.
+import { Burst, type Mbuf, Mempool } from '@pkt/mbuf';
+import { checkOptions, Flag, invalid, Meta, views } from '@pkt/mbuf/internal';
+import type { CaptureInterface } from '../format/interfaces.js';
+import type { CaptureOption } from '../format/options.js';
+import type { CaptureSource } from '../io/source.js';
+import { Bound } from '../layout.js';
+import { getComments, getFcsLength, getOptions } from '../notes/annotations.js';
+import { directionOf, noteOf } from '../notes/note.js';
+import { type CaptureReader, openCapture, type ReadCaptureOptions } from './reader.js';
+
+const DATA_ROOM = 2048;
+const BURST_SIZE = 64;
+const DIRECTIONS = [undefined, 'inbound', 'outbound'] as const;
+
+/**
+ * A packet from {@link readCapture}: plain data that is yours to keep.
+ * @public
+ */
+export interface CapturedPacket {
+  /** What was captured of it. */
+  readonly bytes: Uint8Array;
+  /** Its length on the wire. */
+  readonly wireLength: number;
+  /** Nanoseconds since 1970, or undefined for pcapng's simple packets, which have no time. */
+  readonly timestamp: bigint | undefined;
+  /** How its bytes begin: 1 is Ethernet and 101 is raw IP. */
+  readonly linkType: number;
+  /** The number of its interface, counted over all sections. */
+  readonly port: number;
+  /** That interface. */
+  readonly interface: CaptureInterface;
+  /** Its pcapng comments. */
+  readonly comments: string[];
+  /** The way that it went through that interface, if the capture says. */
+  readonly direction?: 'inbound' | 'outbound';
+  /** The bytes of frame check sequence that end it on the wire, if the capture declares any. */
+  readonly fcsLength?: number;
+  /** Its other pcapng options, if it has any. */
+  readonly options?: CaptureOption[];
+}
+
+function plainOf(packet: Mbuf, interfaces: readonly CaptureInterface[]): CapturedPacket {
+  const { handle, port } = packet;
+  const timestamped = views.i32[(handle + Meta.Flags) >> 2] & Flag.Timestamped;
+  const noted = noteOf(handle) !== 0;
+  const plain = {
+    bytes: packet.toBytes(),
+    wireLength: packet.wireLength,
+    timestamp: timestamped ? packet.timestamp : undefined,
+    linkType: packet.linkType,
+    port,
+    interface: interfaces[port],
+    comments: noted ? getComments(packet) : [],
+  };
+  if (!noted) return plain;
+  const [direction, fcsLength] = [DIRECTIONS[directionOf(handle)], getFcsLength(packet)];
+  const options = getOptions(packet);
+  return Object.assign(
+    plain,
+    direction && { direction },
+    fcsLength > 0 && { fcsLength },
+    options.length > 0 && { options },
+  );
+}
+
+/** A reader with a pool and a burst of its own. */
+class Scan {
+  readonly #pool = new Mempool({
+    count: Bound.Record / DATA_ROOM,
+    dataRoom: DATA_ROOM,
+    headroom: 0,
+  });
+  #burst: Burst | undefined;
+  #input: CaptureReader | undefined;
+
+  async open(source: CaptureSource, options: ReadCaptureOptions): Promise<[CaptureReader, Burst]> {
+    this.#burst = new Burst(BURST_SIZE);
+    this.#input = await openCapture(source, { ...options, pool: this.#pool });
+    return [this.#input, this.#burst];
+  }
+
+  async close(): Promise<void> {
+    await this.#input?.close();
+    this.#burst?.close();
+    this.#pool.close();
+  }
+}
+
+/**
+ * The packets of a capture, for `for await`. It needs no pool and nothing must be freed, at the price
+ * of a copy of each packet. It throws as {@link openCapture} and its reader do.
+ * @public
+ */
+export async function* readCapture(
+  source: CaptureSource,
+  options: ReadCaptureOptions = {},
+): AsyncGenerator<CapturedPacket, void, undefined> {
+  checkOptions('readCapture', options, ['onBlock', 'signal']);
+  const scan = new Scan();
+  try {
+    const [input, burst] = await scan.open(source, options);
+    while ((await input.receive(burst)) > 0) {
+      const packets = Array.from(burst, (packet) => plainOf(packet, input.interfaces));
+      burst.free();
+      for (const packet of packets) {
+        options.signal?.throwIfAborted();
+        yield packet;
+      }
+    }
+  } finally {
+    await scan.close();
+  }
+}
+
+function visitAll(burst: Burst, visit: (packet: Mbuf) => unknown): void {
+  for (let index = 0, count = burst.length; index < count; index++) {
+    const result = visit(burst.at(index)) as Promise<unknown> | undefined;
+    if (typeof result?.then === 'function') {
+      throw invalid(
+        'visit',
+        "a function that doesn't wait; use readCapture for one that does",
+        visit,
+      );
+    }
+  }
+}
+
+/**
+ * Calls `visit` with each packet of a capture. This is the fast way to look at one, since nothing is
+ * copied or allocated for a packet. A packet is only lent: `toBytes()` gives a copy to keep.
+ * It throws as {@link openCapture} and its reader do.
+ * @returns How many packets there were.
+ * @public
+ */
+export async function scanCapture(
+  source: CaptureSource,
+  visit: (packet: Mbuf) => void,
+  options: ReadCaptureOptions = {},
+): Promise<number> {
+  if (typeof visit !== 'function') throw invalid('visit', 'a function', visit);
+  checkOptions('scanCapture', options, ['onBlock', 'signal']);
+  const scan = new Scan();
+  try {
+    const [input, burst] = await scan.open(source, options);
+    while (input.tryReceive(burst) > 0 || (await input.receive(burst)) > 0) {
+      visitAll(burst, visit);
+      burst.free();
+    }
+    return input.stats.rxPackets;
+  } finally {
+    await scan.close();
+  }
+}
