@@ -16,9 +16,15 @@ importers:
       '@pkt/testing':
         specifier: workspace:*
         version: link:tools/testing
+      fzstd:
+        specifier: ^0.1.1
+        version: 0.1.1
       koffi:
         specifier: ^3.3.4
         version: 3.3.4
+      xxhash-wasm:
+        specifier: ^1.1.0
+        version: 1.1.0
     devDependencies:
       '@changesets/cli':
         specifier: ^2.29.0

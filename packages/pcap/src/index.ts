@@ -37,4 +37,4 @@ export {
   createCapture,
   type CreateCaptureOptions,
 } from './write/create.js';
-export type { CaptureWriter } from './write/writer.js';
+export type { CaptureWriter } from './write/port.js';

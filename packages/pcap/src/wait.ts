@@ -1,5 +1,5 @@
 import type { PortWaitOptions } from '@pkt/mbuf';
-import { checkDuration, checkOptions, invalid } from '@pkt/mbuf/internal';
+import { checkOptions, checkTimeout, invalid } from '@pkt/mbuf/internal';
 
 const LONGEST_TIMER_MS = 2 ** 31 - 1;
 
@@ -20,7 +20,7 @@ export class Waiter {
   async wait(event: Promise<void> | undefined, options: PortWaitOptions): Promise<void> {
     checkOptions('a wait', options, ['timeout', 'signal']);
     const { signal } = options;
-    const milliseconds = checkDuration('timeout', options.timeout ?? Infinity) / 1e6;
+    const milliseconds = checkTimeout('timeout', options.timeout ?? Infinity) / 1e6;
     checkSignal(signal);
     if (event === undefined) return;
     if (event !== this.#watched) void (this.#watched = event).then(() => this.wake());

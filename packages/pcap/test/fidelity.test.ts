@@ -2,7 +2,7 @@
 import { readdirSync, readFileSync } from 'node:fs';
 import { crc32, gunzipSync } from 'node:zlib';
 import { afterAll, describe, expect, test } from '@jest/globals';
-import { Burst, Mempool } from '@pkt/mbuf';
+import { Burst, Mempool, PortCounters } from '@pkt/mbuf';
 import { createCapture, getComments, getFcsLength, getOptions, readCapture } from '@pkt/pcap';
 import { scanCapture, setComments, setOptions } from '@pkt/pcap';
 import { CaptureBuilder } from '@pkt/testing/captures';
@@ -332,10 +332,10 @@ test('scanCapture lends each packet, and refuses a visitor that waits', async ()
     le.fileHeader(),
     ...Array.from({ length: 200 }, (_, size) => le.record(pattern(size))),
   );
-  const [lengths, pools] = [[], Mempool.list().length];
+  const lengths = [];
   expect(await scanCapture(file, (packet) => lengths.push(packet.length))).toBe(200);
   expect(lengths).toEqual([...Array(200).keys()]);
   await expect(scanCapture(file, async () => {})).rejects.toThrow(/use readCapture/);
   await expect(scanCapture(file, () => JSON.parse(''))).rejects.toThrow(/JSON/);
-  expect(Mempool.list().length).toBe(pools);
+  expect([Mempool.default.inUse, PortCounters.list()]).toEqual([0, []]);
 });

@@ -34,7 +34,11 @@ test.each([
     // A stream's snap length is raised, so a simple packet that was cut gets a block with a time.
     const text = (list) =>
       JSON.stringify(
-        plain(list).map((each, index) => Object.entries({ ...each, timestamp: packets[index].timestamp !== undefined && each.timestamp }).sort(),
+        plain(list).map((each, index) =>
+          Object.entries({
+            ...each,
+            timestamp: packets[index].timestamp !== undefined && each.timestamp,
+          }).sort(),
         ),
       );
     expect(text(found.packets)).toBe(text(packets));

@@ -16,6 +16,8 @@ export interface Patch {
 export interface Sink {
   /** Whether someone may be waiting for the bytes, which then must not linger in a buffer. */
   readonly live: boolean;
+  /** Whether what was written is whole only after `finish`. */
+  readonly framed?: boolean;
   /** Once this has settled, the caller may overwrite `bytes`. */
   write(bytes: Uint8Array): Promise<void>;
   finish(): Promise<void>;
@@ -94,6 +96,7 @@ export function gzipSink(sink: Sink): Sink {
     (ending ??= call((done) => gzip.on('close', done).on('error', done).end()).then(drain));
   return {
     live: sink.live,
+    framed: true,
     write: (bytes) => input.write(bytes).then(drain),
     amend: sink.amend && ((patches) => end().then(() => sink.amend?.(patches, true))),
     finish: () => end().then(() => sink.finish()),

@@ -64,26 +64,43 @@ function plainOf(packet: Mbuf, interfaces: readonly CaptureInterface[]): Capture
   );
 }
 
-/** A reader with a pool and a burst of its own. */
-class Scan {
-  readonly #pool = new Mempool({
+/** A pool that holds any packet. A thread's loops share one, since each frees all before it yields. */
+class Scratch {
+  static #shared: WeakRef<Scratch> | undefined;
+  readonly pool = new Mempool({
     count: Bound.Record / DATA_ROOM,
     dataRoom: DATA_ROOM,
     headroom: 0,
   });
-  #burst: Burst | undefined;
-  #input: CaptureReader | undefined;
+  readonly burst = new Burst(BURST_SIZE);
+  #users = 0;
 
-  async open(source: CaptureSource, options: ReadCaptureOptions): Promise<[CaptureReader, Burst]> {
-    this.#burst = new Burst(BURST_SIZE);
-    this.#input = await openCapture(source, { ...options, pool: this.#pool });
-    return [this.#input, this.#burst];
+  static borrow(): Scratch {
+    const scratch = Scratch.#shared?.deref() ?? new Scratch();
+    Scratch.#shared = new WeakRef(scratch);
+    scratch.#users++;
+    return scratch;
   }
 
-  async close(): Promise<void> {
-    await this.#input?.close();
-    this.#burst?.close();
-    this.#pool.close();
+  /** The packets that are there now. */
+  takeFrom(input: CaptureReader): CapturedPacket[] {
+    const { burst } = this;
+    const packets = [];
+    try {
+      input.tryReceive(burst);
+      for (let index = 0; index < burst.length; index++)
+        packets.push(plainOf(burst.at(index), input.interfaces));
+      return packets;
+    } finally {
+      burst.free();
+    }
+  }
+
+  giveBack(): void {
+    if (--this.#users > 0) return;
+    Scratch.#shared = undefined;
+    this.burst.close();
+    this.pool.close();
   }
 }
 
@@ -97,19 +114,23 @@ export async function* readCapture(
   options: ReadCaptureOptions = {},
 ): AsyncGenerator<CapturedPacket, void, undefined> {
   checkOptions('readCapture', options, ['onBlock', 'signal']);
-  const scan = new Scan();
+  const { signal } = options;
+  const scratch = Scratch.borrow();
+  let input: CaptureReader | undefined;
   try {
-    const [input, burst] = await scan.open(source, options);
-    while ((await input.receive(burst)) > 0) {
-      const packets = Array.from(burst, (packet) => plainOf(packet, input.interfaces));
-      burst.free();
-      for (const packet of packets) {
-        options.signal?.throwIfAborted();
-        yield packet;
+    input = await openCapture(source, { ...options, pool: scratch.pool });
+    while (!input.ended) {
+      const packets = scratch.takeFrom(input);
+      if (packets.length === 0) await input.waitReadable();
+      for (let index = 0; index < packets.length; index++) {
+        signal?.throwIfAborted();
+        yield packets[index];
       }
     }
+    signal?.throwIfAborted();
   } finally {
-    await scan.close();
+    await input?.close();
+    scratch.giveBack();
   }
 }
 
@@ -128,7 +149,7 @@ function visitAll(burst: Burst, visit: (packet: Mbuf) => unknown): void {
 
 /**
  * Calls `visit` with each packet of a capture. This is the fast way to look at one, since nothing is
- * copied or allocated for a packet. A packet is only lent: `toBytes()` gives a copy to keep.
+ * copied or allocated for a packet. A packet is only lent: `clone()` or `toBytes()` gives one to keep.
  * It throws as {@link openCapture} and its reader do.
  * @returns How many packets there were.
  * @public
@@ -140,15 +161,17 @@ export async function scanCapture(
 ): Promise<number> {
   if (typeof visit !== 'function') throw invalid('visit', 'a function', visit);
   checkOptions('scanCapture', options, ['onBlock', 'signal']);
-  const scan = new Scan();
+  const burst = new Burst(BURST_SIZE);
+  let input: CaptureReader | undefined;
   try {
-    const [input, burst] = await scan.open(source, options);
-    while (input.tryReceive(burst) > 0 || (await input.receive(burst)) > 0) {
+    input = await openCapture(source, options);
+    while (input.tryReceive(burst) > 0 || (!input.ended && (await input.receive(burst)) > 0)) {
       visitAll(burst, visit);
       burst.free();
     }
     return input.stats.rxPackets;
   } finally {
-    await scan.close();
+    await input?.close();
+    burst.close();
   }
 }

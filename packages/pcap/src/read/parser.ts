@@ -1,6 +1,13 @@
 // Parses what is in a window. The kernel takes the packets, and this all that is rare.
 import type { PktError } from '@pkt/mbuf';
-import { allocateBlock, copyIn, copyOut, core, forEachPiece, freeBlock } from '@pkt/mbuf/internal';
+import {
+  allocateOwnedBlock,
+  copyIn,
+  copyOut,
+  core,
+  forEachPiece,
+  freeBlock,
+} from '@pkt/mbuf/internal';
 import { List, Meta, views } from '@pkt/mbuf/internal';
 import type { CaptureBlock } from '../format/block-types.js';
 import { decodeBlock } from '../format/blocks.js';
@@ -128,11 +135,9 @@ export class Parser {
     throw window.error('ENODATA', `the capture is cut short, ${window.length} bytes into ${what}`);
   }
 
-  close(): void {
-    if (this.#closed) return;
+  /** The window frees what it has allocated. */
+  stop(): void {
     this.#closed = true;
-    this.#set(Reading.Page, 0);
-    if (this.#links !== 0) freeBlock(this.#links);
   }
 
   #set(field: Job | Reading, value: number): void {
@@ -245,7 +250,10 @@ export class Parser {
   #addInterface(added: TimedInterface): void {
     const count = this.#origin.timed.length;
     if ((count & (count - 1)) === 0) {
-      const links = allocateBlock(Math.max(1, 2 * count) * Link.Size, "a capture's interfaces");
+      const links = allocateOwnedBlock(
+        Math.max(1, 2 * count) * Link.Size,
+        "a capture's interfaces",
+      );
       core.copy(links, this.#links, count * Link.Size);
       if (this.#links !== 0) freeBlock(this.#links);
       this.#set(Reading.Links, (this.#links = links));

@@ -1,7 +1,14 @@
-import { type Burst, type DynamicField, type Mempool, PktError, PortCounters } from '@pkt/mbuf';
+import { type Burst, type DynamicField, Mempool, PktError, PortCounters } from '@pkt/mbuf';
 import type { PollableInput, PortStats, PortWaitOptions } from '@pkt/mbuf';
-import { burstHandle, checkInteger, checkOptions, invalid, Limit } from '@pkt/mbuf/internal';
-import { poolHandle, show, sweepEndedThreads, views } from '@pkt/mbuf/internal';
+import {
+  burstHandle,
+  checkInteger,
+  checkOptions,
+  invalid,
+  Lifetime,
+  Limit,
+} from '@pkt/mbuf/internal';
+import { poolHandle, sweepEndedThreads, views, Weight } from '@pkt/mbuf/internal';
 import type { CaptureCompression } from '../compression/detect.js';
 import type { CaptureBlock } from '../format/block-types.js';
 import type { CaptureFormat, CaptureInterface } from '../format/interfaces.js';
@@ -12,7 +19,6 @@ import { commentField } from '../notes/annotations.js';
 import { checkSignal, Waiter } from '../wait.js';
 import { Origin, origins } from './origin.js';
 import { Parser } from './parser.js';
-import { sharedPool } from './pool.js';
 import { Window } from './window.js';
 
 const { i32 } = views;
@@ -38,7 +44,7 @@ export interface ReadCaptureOptions {
  * @public
  */
 export interface OpenCaptureOptions extends ReadCaptureOptions {
-  /** Where its packets come from. By default, a pool of 24,576 segments that readers share. */
+  /** Where its packets come from. Default `Mempool.default`. */
   pool?: Mempool;
 }
 
@@ -73,6 +79,22 @@ export interface CaptureReader extends PollableInput, AsyncDisposable {
   receive(burst: Burst): Promise<number>;
 }
 
+/** Has a signal close a reader. Neither that nor the release which it returns keeps the reader alive. */
+function releaserOf(
+  window: Window,
+  counters: PortCounters,
+  reader: WeakRef<Reader>,
+  signal: AbortSignal | undefined,
+): () => void {
+  const onAbort = (): void => void reader.deref()?.close();
+  signal?.addEventListener('abort', onAbort);
+  return () => {
+    signal?.removeEventListener('abort', onAbort);
+    counters.close();
+    void window.close();
+  };
+}
+
 class Reader implements CaptureReader {
   readonly counters: PortCounters;
   readonly size: number | undefined;
@@ -83,7 +105,7 @@ class Reader implements CaptureReader {
   readonly patience: number;
   readonly #waiter = new Waiter();
   readonly #signal: AbortSignal | undefined;
-  readonly #onAbort = (): void => void this.close();
+  readonly #lifetime: Lifetime;
   #closed = false;
   #waiting = false;
   #ended = false;
@@ -109,7 +131,8 @@ class Reader implements CaptureReader {
     this.pool = pool;
     this.patience = opened.size === undefined ? PIPE_PATIENCE : Infinity;
     this.#signal = signal;
-    signal?.addEventListener('abort', this.#onAbort);
+    const release = releaserOf(this.#window, this.counters, new WeakRef(this), signal);
+    this.#lifetime = new Lifetime(this.#window.size + Weight.Descriptor, release);
     origins.set(this, this.#origin);
   }
 
@@ -194,10 +217,9 @@ class Reader implements CaptureReader {
 
   close(): Promise<void> {
     this.#closed = true;
-    this.#signal?.removeEventListener('abort', this.#onAbort);
     this.#waiter.wake();
-    this.#parser.close();
-    this.counters.close();
+    this.#parser.stop();
+    this.#lifetime.end();
     return this.#window.close();
   }
 
@@ -257,9 +279,9 @@ class Reader implements CaptureReader {
   }
 
   #poolError(): PktError {
-    const { name, count, dataRoom } = this.pool;
+    const { count, dataRoom } = this.pool;
     const length = i32[(this.#window.job + Job.Detail) >> 2];
-    const problem = `the mempool ${show(name)} has no room for a packet of ${length} bytes`;
+    const problem = `the mempool of ${count} segments has no room for a packet of ${length} bytes`;
     return length > Math.min(count, Limit.Segments) * dataRoom
       ? this.#window.error('EMSGSIZE', `${problem}; make it larger`)
       : this.#window.error('ENOBUFS', `${problem}; free some packets and receive again`);
@@ -280,7 +302,7 @@ export async function openCapture(
   const { onBlock } = options;
   if (onBlock !== undefined && typeof onBlock !== 'function')
     throw invalid('onBlock', 'a function', onBlock);
-  const { pool = sharedPool() } = options;
+  const { pool = Mempool.default } = options;
   poolHandle(pool);
   checkSignal(options.signal);
   const opened = await openSource(source);

@@ -3,7 +3,7 @@
 // Reads go to two buffers in turn, so that libuv fills one while the kernel parses the other. Each
 // has room in front, to which the unfinished record at the end of the other is moved.
 import { PktError } from '@pkt/mbuf';
-import { allocateBlock, core, freeBlock, views } from '@pkt/mbuf/internal';
+import { allocateOwnedBlock, core, freeBlock, views } from '@pkt/mbuf/internal';
 import {
   type CaptureCompression,
   compressionOf,
@@ -24,6 +24,8 @@ const MOST_CARRIED = 128 * 1024;
 export class Window {
   /** The address of the kernel's state. */
   readonly job: number;
+  /** The bytes that it takes of the heap. */
+  readonly size: number;
   readonly label: string;
   readonly path: string | undefined;
   compression: CaptureCompression | undefined;
@@ -47,7 +49,8 @@ export class Window {
     this.#chunk = Math.min(CHUNK, Math.ceil((size + 1) / SMALLEST_CHUNK) * SMALLEST_CHUNK);
     this.#carry = Math.min(MOST_CARRIED, this.#chunk);
     const half = this.#carry + this.#chunk;
-    this.job = allocateBlock(Reading.Size + 2 * half, "a capture's buffers");
+    this.size = Reading.Size + 2 * half;
+    this.job = allocateOwnedBlock(this.size, "a capture's buffers");
     this.#target = this.job + Reading.Size + this.#carry;
     this.#other = this.#target + half;
     this.#source = {
@@ -137,8 +140,10 @@ export class Window {
   async #release(): Promise<void> {
     await this.#source.close().catch(ignore);
     await this.#pending;
-    if (this.#spill.address !== 0) freeBlock(this.#spill.address);
-    freeBlock(this.job);
+    // This lets the page of notes be collected.
+    i32[(this.job + Reading.Page) >> 2] = 0;
+    const links = i32[(this.job + Reading.Links) >> 2];
+    for (const block of [this.#spill.address, links, this.job]) if (block !== 0) freeBlock(block);
   }
 
   /** Makes the bytes that are left and `count` new ones one range. */
@@ -153,7 +158,7 @@ export class Window {
       if (start < spill.address || start + left + count > spill.end) {
         const size = 2 * (left + count);
         const fits = left + count <= spill.end - spill.address;
-        const address = fits ? spill.address : allocateBlock(size, 'a long record');
+        const address = fits ? spill.address : allocateOwnedBlock(size, 'a long record');
         core.copy(address, start, left);
         start = address;
         if (!fits && spill.address !== 0) freeBlock(spill.address);

@@ -13,7 +13,8 @@ import { gzipSink, identityAt, openSink, type Sink, streamSink } from '../io/sin
 import { failure, type Place, placeOf } from '../io/system.js';
 import { origins } from '../read/origin.js';
 import { checkSignal } from '../wait.js';
-import { type CaptureWriter, checkApart, type Settings, Writer } from './writer.js';
+import { type CaptureWriter, WriterPort } from './port.js';
+import { checkApart, type Settings, Writer } from './writer.js';
 
 /**
  * What a capture is written to: a path, `-` for standard output, a file descriptor or a stream. The
@@ -127,7 +128,7 @@ export async function createCapture(
     options.signal?.throwIfAborted();
     writer = new Writer(compressed ? gzipSink(sink) : sink, identity, settings);
     if (options.like !== undefined) writer.follow(options.like, { unchanged });
-    return writer;
+    return new WriterPort(writer);
   } catch (error) {
     await (writer ?? sink).abort();
     throw error;

@@ -60,7 +60,8 @@ export class PcapngOutput implements Output {
       ticks = ticksOf(outlet.clock, time);
       if (ticks === undefined) this.#context.count('clampedTimestamps');
     }
-    if (outlet.stated.fixed && bytes.length > outlet.stated.snapLength) {
+    const { fixed, snapLength } = outlet.stated;
+    if (fixed && bytes.length > snapLength && !this.#context.unchanged) {
       outlet = sections.twinOf(usual, outlet.clock, longestOn(linkType));
     }
     const admitted = snapLengths.admit(outlet.stated, linkType, bytes.length);

@@ -1,11 +1,13 @@
 // Output on its way to a sink. The kernel fills one buffer, from Job.Position to Job.End, while
 // libuv writes the other.
-import { allocateBlock, copyIn, core, freeBlock, views } from '@pkt/mbuf/internal';
+import { allocateOwnedBlock, copyIn, core, freeBlock, views } from '@pkt/mbuf/internal';
 import { Job, Writing } from '../layout.js';
 import type { Sink } from '../io/sink.js';
 
 const { i32, u8 } = views;
 const CHUNK = 1024 * 1024;
+/** What a spool usually takes of the heap. */
+export const SPOOL_BYTES: number = 2 * CHUNK;
 
 interface Space {
   address: number;
@@ -27,12 +29,17 @@ export class Spool {
   constructor(sink: Sink, onError: (error: unknown) => void) {
     this.#sink = sink;
     this.#onError = onError;
-    this.job = allocateBlock(Writing.Size, "a capture's state");
+    this.job = allocateOwnedBlock(Writing.Size, "a capture's state");
   }
 
   /** The offset in the output of the next byte. */
   get offset(): number {
     return this.#flushed + this.#used;
+  }
+
+  /** Whether some bytes haven't reached the sink. */
+  get pending(): boolean {
+    return this.#used > 0 || this.#writing !== undefined;
   }
 
   /** Whether it should be flushed before more is appended. */
@@ -46,7 +53,7 @@ export class Spool {
     const { address, size } = this.#filling;
     if (used + count <= size) return;
     const larger = Math.max(CHUNK, 2 * used + count);
-    const space = { address: allocateBlock(larger, "a capture's buffer"), size: larger };
+    const space = { address: allocateOwnedBlock(larger, "a capture's buffer"), size: larger };
     core.copy(space.address, address, used);
     if (address !== 0) freeBlock(address);
     this.#fill(space, used);

@@ -1,5 +1,5 @@
-import { type Burst, PktError, type PollableOutput, PortCounters } from '@pkt/mbuf';
-import type { PortStats, PortWaitOptions } from '@pkt/mbuf';
+import { type Burst, PktError, PortCounters } from '@pkt/mbuf';
+import type { PortWaitOptions } from '@pkt/mbuf';
 import { burstHandle, checkBoolean, checkOptions } from '@pkt/mbuf/internal';
 import type { CaptureBlock } from '../format/block-types.js';
 import type { CaptureFormat, CaptureInterface } from '../format/interfaces.js';
@@ -14,39 +14,6 @@ import { Encoder } from './encoder.js';
 import { type Context, LOSSES } from './output.js';
 import { SnapLengths } from './snap-lengths.js';
 import { Spool } from './spool.js';
-
-/**
- * A capture that is being written. A file appears, or replaces the one before it, only in `close`.
- * @public
- */
-export interface CaptureWriter extends PollableOutput, AsyncDisposable {
-  /** The format that it writes. */
-  readonly format: CaptureFormat;
-  /**
-   * Takes a burst's packets and frees them. If it rejects, those that it didn't take stay in the
-   * burst, and the capture is given up as by `abort`.
-   * @returns How many were written. One of over 16 MiB isn't, and counts in `txErrors`.
-   * @throws `EPIPE` if a pipe's reader has gone, `ENOTSUP` for a second link type in a pcap file, or
-   * the system's code, such as `ENOSPC`. A failed write may show only in a later call.
-   */
-  transmit(burst: Burst): Promise<number>;
-  /**
-   * Writes a block after the packets so far, or counts it if the format has no such thing. Secrets
-   * must come before the packets that need them.
-   * @throws `EINVAL` for a block that can't be encoded, which harms nothing else.
-   */
-  writeBlock(block: CaptureBlock): Promise<void>;
-  /**
-   * Does what the options `like` and `unchanged` do, for a reader that is known only now. A pipeline
-   * calls it. Any other input is ignored, and so is all if `like` described the interfaces.
-   * @throws `EINVAL` if the reader reads the file that this replaces.
-   */
-  follow(input: object, options?: { unchanged?: boolean }): void;
-  /** Writes the rest and puts the file in its place. It rejects if any write failed. */
-  close(): Promise<void>;
-  /** Gives up: an existing file stays as it was, and no new one appears. After `close` it does nothing. */
-  abort(): Promise<void>;
-}
 
 export interface Settings extends Pick<Context, 'label' | 'precision' | 'section'> {
   readonly name: string;
@@ -68,7 +35,15 @@ export function checkApart(
   throw new PktError('EINVAL', `${label} is the capture that is being read; write to another`);
 }
 
-export class Writer implements Follower, CaptureWriter {
+/** The writers of this thread that haven't finished. */
+const open = new Set<Writer>();
+
+function warnOfOpen(): void {
+  for (const writer of open) writer.warnOfLoss();
+}
+
+/** The work behind a CaptureWriter, which outlives it if it is dropped. */
+export class Writer implements Follower {
   readonly counters: PortCounters;
   readonly #label: string;
   readonly #identity: string | undefined;
@@ -115,6 +90,8 @@ export class Writer implements Follower, CaptureWriter {
     }
     this.#signal = signal;
     signal?.addEventListener('abort', this.#onAbort);
+    if (open.size === 0) process.on('exit', warnOfOpen);
+    open.add(this);
   }
 
   get format(): CaptureFormat {
@@ -123,10 +100,6 @@ export class Writer implements Follower, CaptureWriter {
 
   get place(): number {
     return this.#encoder.place;
-  }
-
-  get stats(): PortStats {
-    return this.counters.stats;
   }
 
   async transmit(burst: Burst): Promise<number> {
@@ -194,9 +167,38 @@ export class Writer implements Follower, CaptureWriter {
     return (this.#discarding ??= this.#discard());
   }
 
-  [Symbol.asyncDispose](): Promise<void> {
+  dispose(): Promise<void> {
     // Throwing the same error again would hide it in a SuppressedError.
     return this.#reported ? this.abort() : this.close();
+  }
+
+  /** For when nobody can close it any more. What others can already see is finished, and a file isn't. */
+  abandon(): void {
+    if (this.#closing !== undefined || this.#discarding !== undefined) return;
+    if (this.#sink.live) {
+      this.close().catch((error: Error) => this.#warn(error.message));
+    } else {
+      this.warnOfLoss();
+      void this.abort();
+    }
+  }
+
+  /** Says what is lost if it ends as it is. */
+  warnOfLoss(): void {
+    if (this.#discarding !== undefined) return;
+    const { txPackets } = this.counters.stats;
+    const behind = this.#encoder.place < (this.#context.origin?.count ?? 0);
+    if (!this.#sink.live) this.#warn(`the file wasn't saved, and its ${txPackets} packets are lost`);
+    else if (this.#spool.pending || this.#sink.framed || behind) this.#warn("the capture's end is missing");
+  }
+
+  #warn(loss: string): void {
+    const message = `the writer of ${this.#label} was never closed: ${loss}; await its close()`;
+    // `emitWarning` waits for the next tick, which never comes in a thread that is exiting.
+    process.emit(
+      'warning',
+      Object.assign(new Error(message), { name: 'Warning', code: 'PKT_UNCLOSED_CAPTURE' }),
+    );
   }
 
   async #transmitRest(burst: Burst): Promise<number> {
@@ -274,6 +276,7 @@ export class Writer implements Follower, CaptureWriter {
 
   #release(): Promise<void> {
     this.#signal?.removeEventListener('abort', this.#onAbort);
+    if (open.delete(this) && open.size === 0) process.off('exit', warnOfOpen);
     this.counters.close();
     return this.#spool.close();
   }
