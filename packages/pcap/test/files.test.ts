@@ -76,7 +76,10 @@ test('a failed write, or an exit without close, leaves the file as it was', () =
   const args = [COPY, path('in'), path('old')];
   const limited = ['-c', 'ulimit -f 100; exec "$@"', 'sh', process.execPath, ...args];
   expect(run('sh', limited).stderr).toBe('EFBIG');
-  expect(run(process.execPath, [...args, 'exit'])).toMatchObject({ status: 0, stderr: expect.stringMatching(/old" was never closed.*5000 packets are lost/) });
+  expect(run(process.execPath, [...args, 'exit'])).toMatchObject({
+    status: 0,
+    stderr: expect.stringMatching(/old" was never closed.*5000 packets are lost/),
+  });
   expect([listing(), textOf('old')]).toEqual([['in', 'old'], 'as it was']);
 });
 

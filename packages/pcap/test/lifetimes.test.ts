@@ -11,10 +11,17 @@ const { args, result } = programs(import.meta.url, ['@pkt/mbuf', '@pkt/pcap', 'n
 const directory = scratch();
 afterAll(() => directory.remove());
 const le = new CaptureBuilder();
-const file = Buffer.concat([le.section(), le.interface(), ...Array(2).fill(le.packet(pattern(60), {}, [[1, 'a']]))]);
+const file = Buffer.concat([
+  le.section(),
+  le.interface(),
+  ...Array(2).fill(le.packet(pattern(60), {}, [[1, 'a']])),
+]);
 writeFileSync(directory.path('in'), file);
 writeFileSync(directory.path('in.gz'), gzipSync(file));
-const within = (env) => ({ cwd: directory.directory, env: { ...process.env, NODE_NO_WARNINGS: '1', ...env } });
+const within = (env) => ({
+  cwd: directory.directory,
+  env: { ...process.env, NODE_NO_WARNINGS: '1', ...env },
+});
 
 test('dropped readers and writers give back memory and descriptors, with no collection asked for', () => {
   const body = async ({ createCapture, Mempool, openCapture, readCapture, readdirSync }) => {
@@ -48,7 +55,9 @@ test("a dropped writer's file is lost aloud, and its descriptor is finished", as
     return warnings;
   };
   const warnings = result(body, undefined, within({ NODE_OPTIONS: '--expose-gc' }));
-  expect(warnings).toEqual([expect.stringMatching(/^PKT_UNCLOSED_CAPTURE .*"lost".* 1 packets are lost/)]);
+  expect(warnings).toEqual([
+    expect.stringMatching(/^PKT_UNCLOSED_CAPTURE .*"lost".* 1 packets are lost/),
+  ]);
   const { packets } = await readAll(gunzipSync(readFileSync(directory.path('open.gz'))));
   expect([packets.length, readdirSync(directory.directory).includes('lost')]).toEqual([1, false]);
 });

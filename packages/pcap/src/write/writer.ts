@@ -188,8 +188,10 @@ export class Writer implements Follower {
     if (this.#discarding !== undefined) return;
     const { txPackets } = this.counters.stats;
     const behind = this.#encoder.place < (this.#context.origin?.count ?? 0);
-    if (!this.#sink.live) this.#warn(`the file wasn't saved, and its ${txPackets} packets are lost`);
-    else if (this.#spool.pending || this.#sink.framed || behind) this.#warn("the capture's end is missing");
+    if (!this.#sink.live)
+      this.#warn(`the file wasn't saved, and its ${txPackets} packets are lost`);
+    else if (this.#spool.pending || this.#sink.framed || behind)
+      this.#warn("the capture's end is missing");
   }
 
   #warn(loss: string): void {
