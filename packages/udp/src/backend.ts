@@ -3,9 +3,9 @@ import { type BlockRequest, type Burst, PktError, PortCounters } from '@pkt/mbuf
 import type { PortWaitOptions } from '@pkt/mbuf';
 import { core, Flag, Meta, show, views } from '@pkt/mbuf/internal';
 import { formatAddress, formatEndpoint, isMulticast } from './address.js';
-import { numberZone } from './near-ends.js';
+import { numberZone, zoneOf } from './near-ends.js';
 import type { Membership, Settings, UdpOffload } from './options.js';
-import { Route } from './route.js';
+import { Route, Word } from './route.js';
 
 const { i32 } = views;
 const { allocate, extend, free } = core;
@@ -108,6 +108,12 @@ export function fixedPeerOf({ peer }: Settings): FixedPeer | undefined {
   const near = numberZone(peer.zone);
   const route = new Route().set(peer.bytes, peer.port, near);
   return { route, exclusive: !isMulticast(peer.bytes), near };
+}
+
+/** Whether a sender is the socket's peer. Each link may have a host with one link-local address. */
+export function isFromPeer(peer: FixedPeer, sender: Route): boolean {
+  if (!peer.route.samePeer(sender)) return false;
+  return peer.near === 0 || zoneOf(sender.words[Word.Near]) === zoneOf(peer.near);
 }
 
 /** Words a failure of set-up for people, with a remedy where there is one. */

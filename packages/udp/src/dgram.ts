@@ -5,7 +5,7 @@ import { type Burst, now, type PortCounters, type PortWaitOptions } from '@pkt/m
 import { checkDuration, Stamper, views } from '@pkt/mbuf/internal';
 import { formatAddress, isIpv4, parseAddress } from './address.js';
 import { type Backend, countDrops, createCounters, faultOf, type FixedPeer } from './backend.js';
-import { fixedPeerOf, POOL_RETRY, reasonFor } from './backend.js';
+import { fixedPeerOf, isFromPeer, POOL_RETRY, reasonFor } from './backend.js';
 import { changeMembership, kernelDrops } from './dgram-set-up.js';
 import { numberZone, zoneOf } from './near-ends.js';
 import { DEFAULT_RECEIVE_BUFFER, type Membership, type Settings } from './options.js';
@@ -149,7 +149,7 @@ export class DgramBackend implements Backend {
 
   #arrive(bytes: Buffer, { address, port }: RemoteInfo): void {
     const { pool, receiveBufferSize = DEFAULT_RECEIVE_BUFFER } = this.#settings;
-    if (this.#peer?.exclusive && !this.#peer.route.samePeer(this.#routeFrom(address, port))) {
+    if (this.#peer?.exclusive && !isFromPeer(this.#peer, this.#routeFrom(address, port))) {
       countDrops(this.counters, 'rxOtherSender', 1);
     } else if (this.#closed) {
       countDrops(this.counters, 'rxUnread', 1);

@@ -2,7 +2,7 @@
 import { type Burst, type Mempool, PktError, type PortCounters } from '@pkt/mbuf';
 import { core, List, Meta, Stamper, views } from '@pkt/mbuf/internal';
 import type { NetworkSocket } from '@pkt/sys';
-import { allocateDatagram, countDrops, type FixedPeer } from '../backend.js';
+import { allocateDatagram, countDrops, type FixedPeer, isFromPeer } from '../backend.js';
 import type { Settings } from '../options.js';
 import { Word } from '../route.js';
 import { takeErrors } from './error-queue.js';
@@ -146,16 +146,16 @@ export class Receiver {
   }
 
   #deliver(inbox: Inbox, list: number, room: number): number {
-    const sole = this.#sole?.route;
+    const sole = this.#sole;
     let added = 0;
     while (this.#next < inbox.count && added < room && !this.starved) {
       inbox.describe(this.#next);
       if (sole !== undefined) {
-        if (!sole.samePeer(inbox.route)) {
+        if (!isFromPeer(sole, inbox.route)) {
           this.#dropRest(inbox, 'rxOtherSender');
           continue;
         }
-        sole.words[Word.Near] = inbox.route.words[Word.Near];
+        sole.route.words[Word.Near] = inbox.route.words[Word.Near];
       }
       if (inbox.nearEndLost) this.#counters.add('rxNoLocalAddress');
       const packet = inbox.takeWhole(this.#next);
