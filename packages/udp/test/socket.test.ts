@@ -4,13 +4,14 @@ import { once } from 'node:events';
 import { setTimeout } from 'node:timers/promises';
 import { afterEach, describe, expect, test } from '@jest/globals';
 import { Burst, Mempool, PortCounters } from '@pkt/mbuf';
-import { hex, pattern } from '@pkt/testing/packets';
+import { pattern } from '@pkt/testing/packets';
 import { Random } from '@pkt/testing/random';
 import { UdpPeer, UdpSocket } from '@pkt/udp';
 
 const pool = new Mempool({ count: 4096 });
 const burst = new Burst(256);
 const opened = [];
+const hex = (bytes) => Buffer.from(bytes).toString('hex');
 const drops = ({ stats }) =>
   Object.fromEntries(Object.entries(stats.extra).filter(([name, n]) => n && !/Offl/.test(name)));
 
@@ -41,7 +42,7 @@ describe.each(['native', 'dgram'])('on %s', (backend) => {
     const all = [];
     while (all.length < count) {
       using some = new Burst(Math.min(step(), count - all.length));
-      expect(await socket.receive(some, { timeout: 20e9 })).toBeGreaterThan(0);
+      if ((await socket.receive(some, { timeout: 20e9 })) === 0) throw new Error('nothing came');
       for (const packet of some) all.push(hex(packet.toBytes()));
     }
     return all;
@@ -70,6 +71,7 @@ describe.each(['native', 'dgram'])('on %s', (backend) => {
 
   test('runs of any sizes to two peers arrive as they were sent', async () => {
     const random = new Random(15);
+    const noise = random.bytes(3500);
     const small = new Mempool({ count: 4096, dataRoom: 300 });
     const [sender, ...receivers] = [await open(), await open(), await open({ pool: small })];
     // Enough of them that merging starts on the way.
@@ -78,7 +80,7 @@ describe.each(['native', 'dgram'])('on %s', (backend) => {
       for (let bytes = 0; burst.room > 0 && bytes < 100_000;) {
         const [to, size] = [random.int(0, 1), random.pick([0, 1, 7, 100, 300, 301, 1200, 2500])];
         for (let left = random.pick([1, 2, 5, 70]); left > 0 && burst.room > 0; left--) {
-          const payload = random.bytes(size);
+          const payload = noise.subarray(random.int(0, 999)).subarray(0, size);
           add(payload, peerOf(receivers[to]), random.pick([pool, small]));
           sent[to].push(hex(payload));
           if ((bytes += size + 300) > 100_000) break;
@@ -186,6 +188,7 @@ describe.each(['native', 'dgram'])('on %s', (backend) => {
     const exchange = () => [socket.transmitSync(burst), socket.receiveSync(burst)];
     if (backend === 'native') expect(exchange()).toEqual([1, 1]);
     else expect(exchange).toThrow(/use transmit$/);
+    burst.free();
   });
 
   test('a port in use is one line with the remedy', async () => {
