@@ -1,5 +1,6 @@
 /**
- * Linux network interfaces as packet ports, to record and replay.
+ * Linux network interfaces as packet ports, to record, replay and forward.
  * @packageDocumentation
  */
-export {};
+export { Iface, type IfaceStatus } from './iface.js';
+export type { IfaceDirection, IfaceOptions } from './options.js';
