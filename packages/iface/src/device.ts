@@ -107,6 +107,15 @@ export class Device {
     this.socket = explained(action, reasons, () => new NetworkSocket({ name, family: AF_PACKET, type }));
   }
 
+  /**
+   * Whether the kernel may be left to cut what we send. It keeps a socket's own packets from it, but
+   * forgets whose the pieces of a large one are.
+   */
+  get cuts(): boolean {
+    const { direction } = this.#settings;
+    return direction === 'none' || (direction === 'inbound' && !this.#loopback);
+  }
+
   /** What must be set before there is a ring. */
   prepare(): void {
     if (this.described) this.socket.setOption(SOL_PACKET, PacketOption.VirtioHeader, 1);

@@ -14,8 +14,8 @@ const EXTRA = [
 ];
 /** How often a wait looks for what nothing signals: a pool's segments, or room in a device's queue. */
 const SOON = 1e6;
-/** Nor does anything signal that an interface which is down has gone away. */
-const WHILE_DOWN = 250e6;
+/** Nor does anything signal that a carrier is lost, or that an interface which is down has gone. */
+const RARELY = 250e6;
 
 /** What to wait on, and for how long at most. */
 export interface Wait {
@@ -31,13 +31,14 @@ export class Queue {
   readonly #receiver: Receiver | undefined;
   readonly #readable: [PollRequest & BlockRequest];
   #nextLook = 0;
+  #refreshedAt = 0;
 
   constructor(settings: Settings) {
     const device = (this.device = new Device(settings));
     const { socket } = device;
     const made: { close(): void }[] = [socket];
     try {
-      const codec = new VirtioCodec({ offloads: device.described });
+      const codec = new VirtioCodec({ offloads: device.described && (device.cuts || ['checksum']) });
       made.push((this.counters = new PortCounters({ name: settings.name, driver: 'iface', extra: EXTRA })));
       made.push((this.sender = new Sender(device, this.counters, codec)));
       device.prepare();
@@ -70,6 +71,7 @@ export class Queue {
 
   /** Brings the link's state, its MTU and the kernel's drops into the counters. */
   refresh(): void {
+    this.#refreshedAt = now();
     this.device.inspect();
     this.counters.linkUp = this.device.state === 'up';
     this.counters.mtu = this.device.mtu;
@@ -86,6 +88,8 @@ export class Queue {
   }
 
   transmit(burst: Burst): number {
+    // The timer does this too, unless the thread never leaves its own loop.
+    if (now() > this.#refreshedAt + RARELY) this.refresh();
     const before = this.device.state;
     const sent = this.sender.transmit(burst);
     if (this.device.state !== before) this.refresh();
@@ -100,7 +104,7 @@ export class Queue {
   readWait(timeout: number): Wait {
     if (this.starved) return { requests: [], timeout: Math.min(timeout, SOON) };
     if (this.ended || this.#ring!.pending) return { requests: [], timeout: 0 };
-    const limit = this.device.state === 'up' ? Infinity : WHILE_DOWN;
+    const limit = this.device.state === 'up' ? Infinity : RARELY;
     return { requests: this.#readable, timeout: Math.min(timeout, limit) };
   }
 

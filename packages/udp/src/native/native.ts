@@ -77,7 +77,6 @@ export class NativeBackend implements Backend {
 
   refresh(): void {
     this.#receiver.merging.countDrops();
-    this.#sender.retryOffload();
   }
 
   close(): Promise<void> {

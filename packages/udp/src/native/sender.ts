@@ -1,5 +1,5 @@
 // From bursts to a socket, and what each failure means. No call waits.
-import type { Burst, PortCounters } from '@pkt/mbuf';
+import { type Burst, now, type PortCounters } from '@pkt/mbuf';
 import { core, List, Meta, notLiveError, State, views } from '@pkt/mbuf/internal';
 import type { NetworkSocket } from '@pkt/sys';
 import { isIpv4, isWildcard } from '../address.js';
@@ -19,6 +19,8 @@ const MOST_TRIES = 16;
  * EMSGSIZE: its datagrams are over the route's MTU and would need fragments, or a driver objects.
  */
 const REFUSALS = ['EIO', 'EINVAL', 'EMSGSIZE'];
+/** Routes change, and one peer's says nothing of the next one's, so runs are soon tried again. */
+const OFFLOAD_REST = 1e9;
 
 let shared: Outbox | undefined;
 
@@ -33,6 +35,7 @@ export class Sender {
   #sent = 0;
   #bytes = 0;
   #tries = 0;
+  #refusedAt = 0;
 
   constructor(
     socket: NetworkSocket,
@@ -53,17 +56,15 @@ export class Sender {
     };
   }
 
-  /** Routes change, and one peer's says nothing of the next one's. A try costs one call. */
-  retryOffload(): void {
-    this.#policy.longestInRun = this.#longestInRun;
-  }
-
   transmit(burst: Burst): number {
     const outbox = (shared ??= new Outbox());
     const items = (burst.handle + List.Items) >> 2;
     const end = items + burst.length;
     for (let item = items; item < end; item++) {
       if (i32[(i32[item] + Meta.State) >> 2] !== State.Live) throw notLiveError(i32[item]);
+    }
+    if (this.#policy.longestInRun < this.#longestInRun && now() > this.#refusedAt + OFFLOAD_REST) {
+      this.#policy.longestInRun = this.#longestInRun;
     }
     this.#item = items;
     this.#sent = this.#bytes = this.#tries = 0;
@@ -116,6 +117,7 @@ export class Sender {
     if (run > 1 && REFUSALS.includes(code)) {
       const size = i32[(i32[this.#item] + Meta.Length) >> 2];
       this.#policy.longestInRun = code === 'EIO' ? 0 : size - 1;
+      this.#refusedAt = now();
       this.#tries = 0;
       this.#counters.add('txOffloadRefused');
     } else if (code !== 'EMSGSIZE' && peer !== undefined && peer.route.words[Word.Near] !== peer.near) {
