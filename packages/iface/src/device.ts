@@ -104,7 +104,11 @@ export class Device {
     const parsed = this.linkType === LinkType.Ethernet || this.linkType === LinkType.RawIp;
     this.described = settings.offloads && parsed;
     const type = this.linkType === LinkType.Cooked ? SOCK_DGRAM : SOCK_RAW;
-    this.socket = explained(action, reasons, () => new NetworkSocket({ name, family: AF_PACKET, type }));
+    this.socket = explained(
+      action,
+      reasons,
+      () => new NetworkSocket({ name, family: AF_PACKET, type }),
+    );
   }
 
   /**
@@ -138,7 +142,9 @@ export class Device {
       ENOSPC: `the fanout group ${fanout} is full`,
     };
     // Mode 0 spreads by a hash that is the same for both directions of a flow.
-    explained(this.#action, reasons, () => socket.setOption(SOL_PACKET, PacketOption.Fanout, fanout));
+    explained(this.#action, reasons, () =>
+      socket.setOption(SOL_PACKET, PacketOption.Fanout, fanout),
+    );
     this.#attachFilter();
   }
 

@@ -36,14 +36,16 @@ export function parseFilter(text: string): Instruction[] {
   if (text.length > MOST_TEXT) refuse(`has over ${MOST_TEXT} characters`);
   const [first = '', ...lines] = text.split(/[\n,]/).flatMap((line) => line.trim() || []);
   if (!/^\d+$/.test(first)) refuse(`starts with ${show(first)}, not a count of instructions`);
-  if (Number(first) !== lines.length) refuse(`has ${lines.length} instructions, not ${show(first)}`);
+  if (Number(first) !== lines.length)
+    refuse(`has ${lines.length} instructions, not ${show(first)}`);
   if (lines.length < 1 || lines.length > MOST_INSTRUCTIONS) {
     refuse(`has ${lines.length} instructions, and may have 1 to ${MOST_INSTRUCTIONS}`);
   }
   return lines.map((line) => {
     const words = line.split(/\s+/);
     const fits = words.every((word, index) => /^\d+$/.test(word) && Number(word) <= LIMITS[index]);
-    if (!fits || words.length !== LIMITS.length) refuse(`has ${show(line)}, which is no instruction`);
+    if (!fits || words.length !== LIMITS.length)
+      refuse(`has ${show(line)}, which is no instruction`);
     return words.map(Number) as unknown as Instruction;
   });
 }
@@ -58,7 +60,12 @@ export function chooseDirection(inbound: boolean, outbound: boolean): Instructio
     [Code.LoadWord, 0, 0, Ancillary.Hardware],
     [Code.JumpIfEqual, 2, 0, Hardware.Loopback],
     [Code.LoadWord, 0, 0, Ancillary.PacketType],
-    [Code.JumpIfEqual, outbound ? toFilter : toRefusal, inbound ? toFilter : toRefusal, PACKET_OUTGOING],
+    [
+      Code.JumpIfEqual,
+      outbound ? toFilter : toRefusal,
+      inbound ? toFilter : toRefusal,
+      PACKET_OUTGOING,
+    ],
     [Code.LoadWord, 0, 0, Ancillary.PacketType],
     [Code.JumpIfEqual, 1, 0, PACKET_OUTGOING],
     [Code.Return, 0, 0, 0],

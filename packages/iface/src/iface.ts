@@ -12,14 +12,16 @@ import {
 } from '@pkt/mbuf';
 import {
   burstHandle,
-  checkDuration,
   checkInteger,
   checkOptions,
+  checkTimeout,
+  Lifetime,
   receiveFrom,
   receiveFromSync,
   show,
   transmitTo,
   transmitToSync,
+  Weight,
 } from '@pkt/mbuf/internal';
 import { poll, pollSync } from '@pkt/sys';
 import { type IfaceOptions, settle } from './options.js';
@@ -36,6 +38,12 @@ const REFRESH_MS = 1000;
  * @public
  */
 export type IfaceStatus = 'up' | 'down' | 'no-carrier' | 'pool-empty' | 'deleted' | 'closed';
+
+/** Keeps a queue's counters up to date for other threads, until it is closed or its port is dropped. */
+function lifetimeOf(queue: Queue, ringBytes: number): Lifetime {
+  const timer = setInterval(() => queue.refresh(), REFRESH_MS).unref();
+  return new Lifetime(Weight.Descriptor + ringBytes, () => (clearInterval(timer), queue.close()));
+}
 
 function block({ requests, timeout }: Wait): void {
   pollSync(requests, { timeout });
@@ -54,18 +62,19 @@ export class Iface implements PollableInput, PollableOutput {
   /** Its entry in the heap. Received packets have its `id` as their `port`. */
   readonly counters: PortCounters;
   readonly #queue: Queue;
-  readonly #timer: NodeJS.Timeout;
+  readonly #lifetime: Lifetime;
 
   /**
    * Opens an interface, which may be down.
    * @throws `EPERM` without `CAP_NET_RAW`, `ENODEV` if there is none, `EINVAL` for a bad filter.
    */
   constructor(options: IfaceOptions) {
-    const queue = (this.#queue = new Queue(settle(options)));
+    const settings = settle(options);
+    const queue = (this.#queue = new Queue(settings));
     this.name = options.name;
     this.linkType = queue.device.linkType;
     this.counters = queue.counters;
-    this.#timer = setInterval(() => queue.refresh(), REFRESH_MS).unref();
+    this.#lifetime = lifetimeOf(queue, settings.direction === 'none' ? 0 : settings.bufferSize);
   }
 
   /** Whether no more packets will come: it is closed, only transmits, or its interface is gone. */
@@ -165,13 +174,14 @@ export class Iface implements PollableInput, PollableOutput {
 
   /** Closes it at the end of a `using` block. */
   [Symbol.dispose](): void {
-    clearInterval(this.#timer);
-    if (!this.#queue.closed) this.#queue.close();
+    this.#lifetime.end();
   }
 
   async #wait(kind: 'readWait' | 'writeWait', options: PortWaitOptions): Promise<void> {
     checkOptions('a wait', options, ['timeout', 'signal']);
-    const { requests, timeout } = this.#queue[kind](checkDuration('timeout', options.timeout ?? Infinity));
+    const { requests, timeout } = this.#queue[kind](
+      checkTimeout('timeout', options.timeout ?? Infinity),
+    );
     await poll(requests, { timeout, signal: options.signal });
   }
 }

@@ -1,4 +1,4 @@
-import type { Mempool } from '@pkt/mbuf';
+import { type Duration, Mempool } from '@pkt/mbuf';
 import {
   checkBoolean,
   checkChoice,
@@ -24,7 +24,7 @@ export type IfaceDirection = 'inbound' | 'outbound' | 'both' | 'none';
 export interface IfaceOptions {
   /** The interface, or `any` to receive from all. */
   name: string;
-  /** Where received packets come from. */
+  /** Where received packets come from. Default `Mempool.default`. */
   pool?: Mempool;
   /** What to receive. Default `inbound`, as a port that forwards needs. tcpdump records `both`. */
   direction?: IfaceDirection;
@@ -35,10 +35,10 @@ export interface IfaceOptions {
   /** Bytes in the ring, from 1 MiB to 1 GiB. Default 32 MiB. */
   bufferSize?: number;
   /**
-   * Nanoseconds for which the kernel may gather packets before it hands them over, from 1 ms, the
+   * How long the kernel may gather packets before it hands them over, from 1 ms, the
    * default, to 10 s. More costs less CPU, and lets the ring bridge a longer pause of yours.
    */
-  latency?: number;
+  latency?: Duration;
   /** Ports on one interface with the same number, from 0 to 65535, share its packets by flow. */
   fanout?: number;
   /** Whether large packets and unfinished checksums are described, and sent, as such. Default true. */
@@ -46,6 +46,7 @@ export interface IfaceOptions {
 }
 
 export interface Settings extends Required<Omit<IfaceOptions, 'pool' | 'filter' | 'fanout'>> {
+  readonly latency: number;
   readonly pool: Mempool | undefined;
   readonly filter: readonly Instruction[] | undefined;
   readonly fanout: number | undefined;
@@ -65,14 +66,16 @@ export function settle(options: IfaceOptions): Settings {
     ...(['name', 'pool', 'direction', 'promiscuous', 'filter'] as const),
     ...(['bufferSize', 'latency', 'fanout', 'offloads'] as const),
   ]);
-  const { pool, filter, fanout, direction = 'inbound' } = options;
+  const { filter, fanout, direction = 'inbound' } = options;
   checkChoice('direction', direction, ['inbound', 'outbound', 'both', 'none']);
-  if (direction !== 'none') {
-    poolHandle(pool!);
-    checkInteger("the pool's dataRoom", pool!.dataRoom, 1, 2 ** 24);
+  const { pool = direction === 'none' ? undefined : Mempool.default } = options;
+  if (pool !== undefined) {
+    poolHandle(pool);
+    checkInteger("the pool's dataRoom", pool.dataRoom, 1, 2 ** 24);
   }
   const latency = checkDuration('latency', options.latency ?? 1e6);
-  if (latency < 1e6 || latency > 10e9) throw invalid('latency', 'from 1 ms to 10 s', options.latency);
+  if (latency < 1e6 || latency > 10e9)
+    throw invalid('latency', 'from 1 ms to 10 s', options.latency);
   return {
     name: checkName(options.name),
     pool,

@@ -38,8 +38,12 @@ export class Queue {
     const { socket } = device;
     const made: { close(): void }[] = [socket];
     try {
-      const codec = new VirtioCodec({ offloads: device.described && (device.cuts || ['checksum']) });
-      made.push((this.counters = new PortCounters({ name: settings.name, driver: 'iface', extra: EXTRA })));
+      const codec = new VirtioCodec({
+        offloads: device.described && (device.cuts || ['checksum']),
+      });
+      made.push(
+        (this.counters = new PortCounters({ name: settings.name, driver: 'iface', extra: EXTRA })),
+      );
       made.push((this.sender = new Sender(device, this.counters, codec)));
       device.prepare();
       if (settings.direction !== 'none') {
@@ -52,7 +56,7 @@ export class Queue {
       for (const part of made) part.close();
       throw error;
     }
-    this.#readable = [{ descriptor: socket, event: 'read', block: pollSync as BlockRequest['block'] }];
+    this.#readable = [{ descriptor: socket, event: 'read', block: pollSync }];
   }
 
   get closed(): boolean {
@@ -121,7 +125,8 @@ export class Queue {
       this.counters.add('rxMissed', this.#ring?.unread ?? 0);
       this.counters.add('rxUnread', this.#ring?.unread ?? 0);
     } finally {
-      for (const part of [this.#ring, this.sender, this.counters, this.device.socket]) part?.close();
+      for (const part of [this.#ring, this.sender, this.counters, this.device.socket])
+        part?.close();
     }
   }
 }

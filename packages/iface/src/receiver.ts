@@ -92,7 +92,13 @@ export class Receiver {
   readonly #longest: number;
   readonly #header = new Uint8Array(Virtio.Size);
 
-  constructor(ring: Ring, device: Device, pool: Mempool, counters: PortCounters, codec: VirtioCodec) {
+  constructor(
+    ring: Ring,
+    device: Device,
+    pool: Mempool,
+    counters: PortCounters,
+    codec: VirtioCodec,
+  ) {
     this.#ring = ring;
     this.#pool = pool;
     this.#counters = counters;
@@ -172,7 +178,11 @@ export class Receiver {
     i32[(packet + Meta.Uncaptured) >> 2] = uncaptured;
     u16[(packet + Meta.Port) >> 1] = this.#counters.id;
     u16[(packet + Meta.LinkType) >> 1] = this.#linkType;
-    writeTimestamp(packet, u32[(frame + Frame.Seconds) >> 2], i32[(frame + Frame.Nanoseconds) >> 2]);
+    writeTimestamp(
+      packet,
+      u32[(frame + Frame.Seconds) >> 2],
+      i32[(frame + Frame.Nanoseconds) >> 2],
+    );
     if (offloaded) this.#describe(packet);
   }
 

@@ -4,7 +4,7 @@
 //
 // A block is copied into the heap in one step and given back at once. The ring itself lies outside,
 // so the kernel can never write to heap memory that was taken back from a thread that ended.
-import { allocateBlock, copyIn, freeBlock, views } from '@pkt/mbuf/internal';
+import { allocateOwnedBlock, copyIn, freeBlock, views } from '@pkt/mbuf/internal';
 import { Mapping, type NetworkSocket } from '@pkt/sys';
 import { explained } from './device.js';
 import { Frame, PacketOption, SOL_PACKET } from './linux.js';
@@ -55,7 +55,7 @@ export class Ring {
     this.#mapping = new Mapping({ file: socket, length: blocks * size });
     this.#words = new Int32Array(this.#mapping.buffer, 0, (blocks * size) >> 2);
     try {
-      this.#copy = allocateBlock(size, "a block of an interface's ring");
+      this.#copy = allocateOwnedBlock(size, "a block of an interface's ring");
     } catch (error) {
       this.#mapping.close();
       throw error;

@@ -1,6 +1,6 @@
 // From bursts to an interface, many packets to a system call, and what each failure means.
 import { type Burst, type Mbuf, now, type PortCounters } from '@pkt/mbuf';
-import { allocateBlock, core, Flag, freeBlock, linearize, List } from '@pkt/mbuf/internal';
+import { allocateOwnedBlock, core, Flag, freeBlock, linearize, List } from '@pkt/mbuf/internal';
 import { liveHandle, mbufAt, Meta, notLiveError, State, views } from '@pkt/mbuf/internal';
 import { IoVector, MessageVector } from '@pkt/sys';
 import type { VirtioCodec } from '@pkt/tap';
@@ -30,7 +30,7 @@ export class Sender {
   readonly #pieces = new IoVector({ buffer: u8.buffer, capacity: MOST_PIECES });
   readonly #messages = new MessageVector({ pieces: this.#pieces, capacity: MOST_MESSAGES });
   /** A virtio header for each message, and a last one that stays all zeros. */
-  readonly #headers = allocateBlock((MOST_MESSAGES + 1) * HEADER_STRIDE, 'virtio headers');
+  readonly #headers = allocateOwnedBlock((MOST_MESSAGES + 1) * HEADER_STRIDE, 'virtio headers');
   /** During a call: the word of the heap with the next packet, and how many have been sent. */
   #item = 0;
   #sent = 0;
@@ -78,7 +78,8 @@ export class Sender {
     const { state, socket } = this.#device;
     // Without a carrier, the kernel drops packets and reports success.
     if (state !== 'no-carrier') this.#carrierDeadline = undefined;
-    else if ((this.stalled = now() < (this.#carrierDeadline ??= now() + CARRIER_DELAY))) return false;
+    else if ((this.stalled = now() < (this.#carrierDeadline ??= now() + CARRIER_DELAY)))
+      return false;
     if (state !== 'up') return this.#drop(state === 'deleted' ? 'txDeleted' : 'txDown');
 
     const count = this.#plan(Math.min(end - this.#item, this.#failures > 0 ? 1 : MOST_MESSAGES));

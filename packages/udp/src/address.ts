@@ -98,5 +98,9 @@ export function splitEndpoint(name: string, text: string): { host: string; port:
   const [, ipv6, other, digits] = (typeof text === 'string' && pattern.exec(text)) || [];
   const port = Number(digits);
   if (port >= 1 && port <= 0xffff) return { host: ipv6 ?? other, port };
-  throw invalid(name, 'like "192.0.2.1:53" or "[2001:db8::1]:53", with a port from 1 to 65535', text);
+  throw invalid(
+    name,
+    'like "192.0.2.1:53" or "[2001:db8::1]:53", with a port from 1 to 65535',
+    text,
+  );
 }

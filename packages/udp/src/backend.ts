@@ -1,6 +1,5 @@
 // What a socket needs of the two ways to reach the network, and what they have in common.
 import { type BlockRequest, type Burst, PktError, PortCounters } from '@pkt/mbuf';
-import type { PortWaitOptions } from '@pkt/mbuf';
 import { core, Flag, Meta, show, views } from '@pkt/mbuf/internal';
 import { formatAddress, formatEndpoint, isMulticast } from './address.js';
 import { numberZone, zoneOf } from './near-ends.js';
@@ -24,7 +23,7 @@ export interface Backend {
   /** For a backend that sends later: resolves once it has, and how many sends have ever failed. */
   flush?(): Promise<void>;
   readonly failures?: number;
-  wait(event: 'read' | 'write', options: PortWaitOptions): Promise<void>;
+  wait(event: 'read' | 'write', timeout: number, signal: AbortSignal | undefined): Promise<void>;
   block?(event: 'read' | 'write', timeout: number): void;
   blockRequest?(): BlockRequest | undefined;
   changeMembership(verb: 'join' | 'leave', membership: Membership): void;

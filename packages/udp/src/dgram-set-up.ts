@@ -94,7 +94,9 @@ export function changeMembership(socket: Socket, verb: string, membership: Membe
 /** What the kernel has dropped for a socket, where it tells: on Linux, if the port isn't shared. */
 export function kernelDrops({ address }: Settings, port: number): number | undefined {
   const ipv4 = isIpv4(address.bytes);
-  const hex = Buffer.from(address.bytes.subarray(ipv4 ? IPV4_AT : 0)).swap32().toString('hex');
+  const hex = Buffer.from(address.bytes.subarray(ipv4 ? IPV4_AT : 0))
+    .swap32()
+    .toString('hex');
   const local = `${hex}:${port.toString(16).padStart(4, '0')}`.toUpperCase();
   try {
     const rows = readFileSync(`/proc/thread-self/net/udp${ipv4 ? '' : '6'}`, 'latin1')

@@ -1,8 +1,8 @@
 // The backend on `node:dgram`, for where Linux's calls or koffi are missing.
 import type { RemoteInfo, Socket } from 'node:dgram';
 import { clearTimeout, setTimeout } from 'node:timers';
-import { type Burst, now, type PortCounters, type PortWaitOptions } from '@pkt/mbuf';
-import { checkDuration, Stamper, views } from '@pkt/mbuf/internal';
+import { type Burst, now, type PortCounters } from '@pkt/mbuf';
+import { Stamper, views } from '@pkt/mbuf/internal';
 import { formatAddress, isIpv4, parseAddress } from './address.js';
 import { type Backend, countDrops, createCounters, faultOf, type FixedPeer } from './backend.js';
 import { fixedPeerOf, isFromPeer, POOL_RETRY, reasonFor } from './backend.js';
@@ -116,14 +116,13 @@ export class DgramBackend implements Backend {
     return this.#until(() => this.#inFlight === 0, Infinity);
   }
 
-  async wait(event: 'read' | 'write', options: PortWaitOptions): Promise<void> {
-    const timeout = checkDuration('timeout', options.timeout ?? Infinity);
+  async wait(event: 'read' | 'write', timeout: number, signal?: AbortSignal): Promise<void> {
     const starved = event === 'read' && this.#starved;
     const ready = (): boolean =>
       event === 'read' ? this.#waitingBytes > 0 && !starved : this.#inFlight < MOST_IN_FLIGHT;
     const limit = starved ? Math.min(POOL_RETRY, timeout) : timeout;
-    await this.#until(() => this.#closed || ready(), limit, options.signal);
-    options.signal?.throwIfAborted();
+    await this.#until(() => this.#closed || ready(), limit, signal);
+    signal?.throwIfAborted();
   }
 
   changeMembership(verb: 'join' | 'leave', membership: Membership): void {

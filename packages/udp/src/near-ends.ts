@@ -34,7 +34,8 @@ function isUsed(entry: number): boolean {
 }
 
 function holds(entry: number, end: Int32Array): boolean {
-  for (let word = 0; word < NearEnd.Words; word++) if (i32[entry + word] !== end[word]) return false;
+  for (let word = 0; word < NearEnd.Words; word++)
+    if (i32[entry + word] !== end[word]) return false;
   return true;
 }
 

@@ -1,4 +1,4 @@
-import { type Mempool, PktError } from '@pkt/mbuf';
+import { Mempool, PktError } from '@pkt/mbuf';
 import {
   checkBoolean,
   checkChoice,
@@ -31,8 +31,8 @@ export type UdpOffload = 'gso' | 'gro';
  * @public
  */
 export interface UdpSocketOptions {
-  /** Where received packets come from. */
-  pool: Mempool;
+  /** Where received packets come from. Default `Mempool.default`. */
+  pool?: Mempool;
   /** The port to listen on. Default 0: any that is free. */
   port?: number;
   /** The address to listen on. Default: all, of both IP versions or of the version of `peer`. */
@@ -93,6 +93,7 @@ export interface Membership {
 
 /** Checked options, with addresses as bytes. */
 export interface Settings extends Omit<UdpSocketOptions, 'address' | 'peer' | 'offloads'> {
+  readonly pool: Mempool;
   readonly port: number;
   readonly address: Address;
   readonly peer: (Address & { readonly port: number }) | undefined;
@@ -145,7 +146,9 @@ async function findPeer(text: string, family: 0 | 4 | 6): Promise<Settings['peer
       found = (await process.getBuiltinModule('node:dns').promises.lookup(host, family)).address;
     } catch (cause) {
       const what = `${family ? `IPv${family} ` : ''}address for the peer ${show(host)}`;
-      throw new PktError('ENOENT', `found no ${what}; check the name, or give an address`, { cause });
+      throw new PktError('ENOENT', `found no ${what}; check the name, or give an address`, {
+        cause,
+      });
     }
   }
   const peer = parseAddress("the peer's address", found);
@@ -163,7 +166,14 @@ export async function settle(options: UdpSocketOptions): Promise<Settings> {
     ...NUMBERS,
     ...SWITCHES,
   ]);
-  const { pool, port = 0, linkType = LINKTYPE_USER0, tos = 0, ipv6Only, backend } = options;
+  const {
+    pool = Mempool.default,
+    port = 0,
+    linkType = LINKTYPE_USER0,
+    tos = 0,
+    ipv6Only,
+    backend,
+  } = options;
   poolHandle(pool);
   checkInteger("the pool's dataRoom", pool.dataRoom, 1, 2 ** 24);
   for (const name of SWITCHES) if (options[name] !== undefined) checkBoolean(name, options[name]);
@@ -174,12 +184,16 @@ export async function settle(options: UdpSocketOptions): Promise<Settings> {
   if (backend !== undefined) checkChoice('backend', backend, ['native', 'dgram']);
   checkInterface('multicastInterface', options.multicastInterface);
   const offloads = listOffloads(options.offloads);
-  const given = options.address === undefined ? undefined : parseAddress('address', options.address);
-  if (ipv6Only && versionOf(given) === 4) throw invalid('address', 'IPv6 with ipv6Only', options.address);
+  const given =
+    options.address === undefined ? undefined : parseAddress('address', options.address);
+  if (ipv6Only && versionOf(given) === 4)
+    throw invalid('address', 'IPv6 with ipv6Only', options.address);
   const peer =
-    options.peer === undefined ? undefined : await findPeer(options.peer, versionOf(given, ipv6Only));
+    options.peer === undefined
+      ? undefined
+      : await findPeer(options.peer, versionOf(given, ipv6Only));
   const address = given ?? parseAddress('address', peer && isIpv4(peer.bytes) ? '0.0.0.0' : '::');
-  return { ...options, port, linkType, tos, offloads, address, peer };
+  return { ...options, pool, port, linkType, tos, offloads, address, peer };
 }
 
 export function membershipOf(group: string, options: UdpMembershipOptions): Membership {

@@ -14,11 +14,14 @@ import {
   burstHandle,
   checkInteger,
   checkOptions,
+  checkTimeout,
+  Lifetime,
   liveHandle,
   receiveFrom,
   receiveFromSync,
   transmitTo,
   transmitToSync,
+  Weight,
 } from '@pkt/mbuf/internal';
 import { formatAddress, formatEndpoint, parseAddress } from './address.js';
 import { type Backend, isUnfinished } from './backend.js';
@@ -50,6 +53,16 @@ async function openBackend(settings: Settings): Promise<Backend> {
   }
 }
 
+/** Keeps a backend's counters up to date for other threads, and returns how to close it. */
+function keepFresh(backend: Backend): () => Promise<void> {
+  const timer = setInterval(() => backend.refresh(), REFRESH_MS).unref();
+  return () => (clearInterval(timer), backend.close());
+}
+
+function lifetimeOf(end: () => Promise<void>): Lifetime {
+  return new Lifetime(Weight.Descriptor, () => void end());
+}
+
 /**
  * A UDP socket as a port: each packet is the payload of one datagram, and has a {@link UdpPeer}. It
  * belongs to the thread that opened it, and keeps that alive only while it is waited on.
@@ -76,7 +89,8 @@ export class UdpSocket implements PollableInput, PollableOutput {
   readonly counters: PortCounters;
   readonly #backend: Backend;
   readonly #multicastInterface: string | undefined;
-  readonly #timer: NodeJS.Timeout;
+  readonly #lifetime: Lifetime;
+  readonly #end: () => Promise<void>;
   #closing: Promise<void> | undefined;
 
   private constructor(backend: Backend, settings: Settings) {
@@ -92,7 +106,8 @@ export class UdpSocket implements PollableInput, PollableOutput {
     this.counters = backend.counters;
     this.#backend = backend;
     this.#multicastInterface = settings.multicastInterface;
-    this.#timer = setInterval(() => backend.refresh(), REFRESH_MS).unref();
+    this.#end = keepFresh(backend);
+    this.#lifetime = lifetimeOf(this.#end);
   }
 
   /**
@@ -100,7 +115,7 @@ export class UdpSocket implements PollableInput, PollableOutput {
    * @throws `EADDRINUSE` if the port is taken, `EACCES` if it needs rights, `EADDRNOTAVAIL` for an
    * address of another host, and `ENOENT` if the peer's name is unknown.
    */
-  static async open(options: UdpSocketOptions): Promise<UdpSocket> {
+  static async open(options: UdpSocketOptions = {}): Promise<UdpSocket> {
     let settings = await settle(options);
     claimFields();
     const backend = await openBackend(settings).catch((error) => {
@@ -160,7 +175,9 @@ export class UdpSocket implements PollableInput, PollableOutput {
    */
   receiveSync(burst: Burst, options: Pick<PortWaitOptions, 'timeout'> = {}): number {
     this.#checkBlocking('receive');
-    return receiveFromSync(this, burst, options, (timeout) => this.#backend.block!('read', timeout));
+    return receiveFromSync(this, burst, options, (timeout) =>
+      this.#backend.block!('read', timeout),
+    );
   }
 
   /** Resolves when `tryReceive` is worth trying, the socket is closed or the time has run out. */
@@ -214,8 +231,8 @@ export class UdpSocket implements PollableInput, PollableOutput {
 
   /** Closes it, which ends any wait. What was sent still leaves. Closing again does nothing. */
   close(): Promise<void> {
-    clearInterval(this.#timer);
-    return (this.#closing ??= this.#backend.close());
+    this.#lifetime.cancel();
+    return (this.#closing ??= this.#end());
   }
 
   /** Closes it at the end of a `using` block. */
@@ -231,7 +248,8 @@ export class UdpSocket implements PollableInput, PollableOutput {
   async #wait(event: 'read' | 'write', options: PortWaitOptions): Promise<void> {
     checkOptions('a wait', options, ['timeout', 'signal']);
     options.signal?.throwIfAborted();
-    if (!this.ended) await this.#backend.wait(event, options);
+    const timeout = checkTimeout('timeout', options.timeout ?? Infinity);
+    if (!this.ended) await this.#backend.wait(event, timeout, options.signal);
   }
 
   async #transmitAndFlush(burst: Burst): Promise<number> {

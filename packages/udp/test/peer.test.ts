@@ -18,7 +18,11 @@ test.each([
   peer.writeTo(packet);
   packet.prepend(packet.headroom).fill(0xff);
   using copy = packet.clone();
-  expect([found.readFrom(copy), peer.matches(copy), peer.equals(found)]).toEqual([true, true, true]);
+  expect([found.readFrom(copy), peer.matches(copy), peer.equals(found)]).toEqual([
+    true,
+    true,
+    true,
+  ]);
   expect([String(found.clone()), found.family, found.hash]).toEqual([canonical, family, peer.hash]);
 });
 

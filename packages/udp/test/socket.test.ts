@@ -5,6 +5,7 @@ import { setTimeout } from 'node:timers/promises';
 import { afterEach, describe, expect, test } from '@jest/globals';
 import { Burst, Mempool, PortCounters } from '@pkt/mbuf';
 import { pattern } from '@pkt/testing/packets';
+import { programs } from '@pkt/testing/program';
 import { Random } from '@pkt/testing/random';
 import { UdpPeer, UdpSocket } from '@pkt/udp';
 
@@ -19,6 +20,22 @@ afterEach(async () => {
   burst.free();
   await Promise.all(opened.splice(0).map((socket) => socket.close()));
   expect(PortCounters.list()).toEqual([]);
+});
+
+test.each(['native', 'dgram'])('a dropped socket on %s gives its port back', (backend) => {
+  const { result } = programs(import.meta.url, ['@pkt/udp']);
+  const body = async ({ UdpSocket }, backend) => {
+    const options = { address: '127.0.0.1', backend };
+    const port = await UdpSocket.open(options).then((socket) => socket.port);
+    for (let turn = 0; turn < 100; turn++) {
+      await new Promise((go) => setTimeout(go, 5, gc()));
+      if (await UdpSocket.open({ ...options, port }).catch(() => false)) return true;
+    }
+    return false;
+  };
+  expect(result(body, backend, { env: { ...process.env, NODE_OPTIONS: '--expose-gc' } })).toBe(
+    true,
+  );
 });
 
 describe.each(['native', 'dgram'])('on %s', (backend) => {
@@ -114,8 +131,16 @@ describe.each(['native', 'dgram'])('on %s', (backend) => {
     add(pattern(4, 7), peer);
     expect([...burst].filter((packet) => !sender.accepts(packet))).toHaveLength(2);
     expect(await sender.transmit(burst)).toBe(8);
-    expect(await take(receiver, 8)).toEqual([0, 1, 2, 3, 4, 5, 6, 7].map((n) => hex(pattern(4, n))));
-    const reasons = { txNoPeer: 1, txTooLong: 2, txUnreachable: 1, txUnfinished: 2, txTruncated: 1 };
+    expect(await take(receiver, 8)).toEqual(
+      [0, 1, 2, 3, 4, 5, 6, 7].map((n) => hex(pattern(4, n))),
+    );
+    const reasons = {
+      txNoPeer: 1,
+      txTooLong: 2,
+      txUnreachable: 1,
+      txUnfinished: 2,
+      txTruncated: 1,
+    };
     expect([drops(sender), sender.stats.txErrors]).toEqual([reasons, 7]);
   });
 

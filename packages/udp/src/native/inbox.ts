@@ -1,7 +1,7 @@
 // The messages of one `recvmmsg`. Each is read into a packet's own buffer, and whatever doesn't fit
 // there into a spill area, so nothing is ever cut off and a lone datagram is never copied.
 import { Burst, type Mempool } from '@pkt/mbuf';
-import { allocateBlock, core, freeBlock, List, Meta, views } from '@pkt/mbuf/internal';
+import { allocateOwnedBlock, core, freeBlock, List, Meta, views } from '@pkt/mbuf/internal';
 import { IoVector, MessageVector, type NetworkSocket } from '@pkt/sys';
 import { NearEnd, numberNearEnd } from '../near-ends.js';
 import { Detail, MAPPED_WORD, Route, Word } from '../route.js';
@@ -29,7 +29,10 @@ export class Inbox {
   segmentSize = 0;
   /** Whether there was no room to note the address that it was sent to. */
   nearEndLost = false;
-  readonly #spill = allocateBlock(MOST_MESSAGES * SPILL_BYTES, 'datagrams that are being read');
+  readonly #spill = allocateOwnedBlock(
+    MOST_MESSAGES * SPILL_BYTES,
+    'datagrams that are being read',
+  );
   readonly #pieces = new IoVector({ buffer: u8.buffer, capacity: MOST_MESSAGES * 2 });
   readonly #messages = new MessageVector({ pieces: this.#pieces, capacity: MOST_MESSAGES });
   /** The packet that has the start of each message, or 0 once that has been taken or spilled. */

@@ -1,6 +1,5 @@
 // The backend on Linux's own calls.
-import type { BlockRequest, Burst, PortCounters, PortWaitOptions } from '@pkt/mbuf';
-import { checkDuration } from '@pkt/mbuf/internal';
+import type { BlockRequest, Burst, PortCounters } from '@pkt/mbuf';
 import { type NetworkSocket, poll, type PollRequest, pollSync } from '@pkt/sys';
 import { isIpv4 } from '../address.js';
 import { type Backend, createCounters, fixedPeerOf } from '../backend.js';
@@ -40,7 +39,7 @@ export class NativeBackend implements Backend {
       socket.close();
       throw error;
     }
-    this.#readable = [{ descriptor: socket, event: 'read', block: pollSync as BlockRequest['block'] }];
+    this.#readable = [{ descriptor: socket, event: 'read', block: pollSync }];
     this.#writable = [{ descriptor: socket, event: 'write' }];
   }
 
@@ -52,8 +51,7 @@ export class NativeBackend implements Backend {
     return this.#sender.transmit(burst);
   }
 
-  async wait(event: 'read' | 'write', options: PortWaitOptions): Promise<void> {
-    const { timeout = Infinity, signal } = options;
+  async wait(event: 'read' | 'write', timeout: number, signal?: AbortSignal): Promise<void> {
     await poll(this.#requests(event), { timeout: this.#limit(event, timeout), signal });
   }
 
@@ -96,7 +94,7 @@ export class NativeBackend implements Backend {
 
   #limit(event: 'read' | 'write', timeout: number): number {
     if (event === 'write') return timeout;
-    if (this.#receiver.starved) return Math.min(POOL_RETRY, checkDuration('timeout', timeout));
+    if (this.#receiver.starved) return Math.min(POOL_RETRY, timeout);
     return this.#receiver.pending ? 0 : timeout;
   }
 }

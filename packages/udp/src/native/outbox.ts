@@ -62,7 +62,13 @@ export class Outbox {
       const tos = tosToSend(i32[detailIndex(packet)], policy.tos);
       const run = this.#extendRun(policy, item, end, tos);
       const address = this.#writeAddress(count, route, policy);
-      const control = this.#writeControls(count, route, policy, tos, run > 1 ? lengthOf(packet) : 0);
+      const control = this.#writeControls(
+        count,
+        route,
+        policy,
+        tos,
+        run > 1 ? lengthOf(packet) : 0,
+      );
       this.messages.set(count, firstPiece, pieces.length - firstPiece, address, control);
       this.runs[count++] = run;
       item += run;

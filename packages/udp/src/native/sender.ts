@@ -120,7 +120,11 @@ export class Sender {
       this.#refusedAt = now();
       this.#tries = 0;
       this.#counters.add('txOffloadRefused');
-    } else if (code !== 'EMSGSIZE' && peer !== undefined && peer.route.words[Word.Near] !== peer.near) {
+    } else if (
+      code !== 'EMSGSIZE' &&
+      peer !== undefined &&
+      peer.route.words[Word.Near] !== peer.near
+    ) {
       // The address that the peer last asked may be ours no longer.
       peer.route.words[Word.Near] = peer.near;
     } else {

@@ -31,7 +31,12 @@ function sockaddrOf({ bytes, zone }: Address, port: number): Buffer {
 }
 
 /** For what an older kernel, a sandbox or a user without rights may refuse. */
-export function tryOption(socket: NetworkSocket, level: Level, name: number, value: number): boolean {
+export function tryOption(
+  socket: NetworkSocket,
+  level: Level,
+  name: number,
+  value: number,
+): boolean {
   try {
     socket.setOption(level, name, value);
     return true;
@@ -125,7 +130,9 @@ export function openSocket(settings: Settings): NetworkSocket {
 /** Those that the kernel knows. One that doesn't know UDP_SEGMENT would send a run as one datagram. */
 export function probeOffloads(socket: NetworkSocket, wanted: readonly UdpOffload[]): UdpOffload[] {
   const options = { gso: UdpOption.Segment, gro: UdpOption.Gro };
-  return [...new Set(wanted)].filter((offload) => tryOption(socket, Level.Udp, options[offload], 0));
+  return [...new Set(wanted)].filter((offload) =>
+    tryOption(socket, Level.Udp, options[offload], 0),
+  );
 }
 
 export function groupRequest(socket: NetworkSocket, membership: Membership): Buffer {
