@@ -1,16 +1,7 @@
 // Parsers for flags' values, as people type them.
-import { parseSize } from '@pkt/mbuf';
+import { parseDuration, parseSize } from '@pkt/mbuf';
 import { type Parser, UsageError } from './command.js';
 import { suggest } from './suggest.js';
-
-const NANOSECONDS: readonly (readonly [RegExp, number])[] = [
-  [/^(ns|nsecs?|nanoseconds?)$/, 1],
-  [/^([uμ]s|[uμ]secs?|microseconds?)$/, 1e3],
-  [/^(ms|msecs?|milliseconds?)$/, 1e6],
-  [/^(s|secs?|seconds?)$/, 1e9],
-  [/^(m|mins?|minutes?)$/, 60e9],
-  [/^(h|hours?)$/, 3600e9],
-];
 
 /** Folds case, full-width digits, no-break spaces and the micro sign. */
 function tidy(typed: string): string {
@@ -49,11 +40,12 @@ export function size(min: number, max: number): Parser<number> {
 
 /** Nanoseconds, up to a day. A number needs its unit, unless it is 0. */
 export const duration: Parser<number> = (typed, flag) => {
-  const [, number, unit] = /^(\d+(?:\.\d+)?|\.\d+)\s*(\S*)$/.exec(tidy(typed)) ?? [];
-  if (Number(number) === 0 && unit === '') return 0;
-  const scale = NANOSECONDS.find(([pattern]) => pattern.test(unit))?.[1];
-  if (scale === undefined) return refuse(flag, 'a time with its unit, such as 10ms or 1.5s', typed);
-  const value = Math.round(Number(number) * scale);
+  let value: number;
+  try {
+    value = parseDuration(typed, flag);
+  } catch (error) {
+    throw new UsageError((error as Error).message);
+  }
   return value <= 24 * 3600e9 ? value : refuse(flag, 'at most 24h', typed);
 };
 

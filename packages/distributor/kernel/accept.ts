@@ -117,6 +117,8 @@ export function readReplies(header: i32, worker: i32, limit: i32): bool {
   const lane = laneAt(header, worker);
   const written = atomic.load<i32>(lane, Lane.RepliesWritten);
   const start = load<i32>(lane, Lane.RepliesRead);
+  if (start == written) return false;
+  store<i32>(header, 1, Header.Busy);
   let read = start;
   while (read != written && returnsWaiting(header) < limit) {
     const given = load<i32>(replyAt(lane, read + Reply.Finished));
@@ -129,8 +131,9 @@ export function readReplies(header: i32, worker: i32, limit: i32): bool {
     count(lane + Lane.Processed, given);
     read += length;
   }
-  if (read == start) return false;
   atomic.store<i32>(lane, read, Lane.RepliesRead);
+  store<i32>(header, 0, Header.Busy);
+  if (read == start) return false;
   // With packets still waiting, the worker may be asleep for want of room to reply.
   if (loadOf(lane) > 0) wake(lane + Lane.Signal);
   return true;

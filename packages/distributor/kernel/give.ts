@@ -77,6 +77,7 @@ export function distribute(header: i32, burst: i32, count: i32): i32 {
   const mask = load<i32>(header, Header.Mask);
   const idField = load<i32>(header, Header.IdField);
   const pinned = load<i32>(header, Header.Pinned) != 0;
+  store<i32>(header, 1, Header.Busy);
   let taken = 0;
   for (; taken < count; taken++) {
     const packet = handleAt(burst, taken);
@@ -85,6 +86,7 @@ export function distribute(header: i32, burst: i32, count: i32): i32 {
   }
   removeFirst(burst, taken);
   addTo(header + Header.InFlight, taken);
+  store<i32>(header, 0, Header.Busy);
   return taken;
 }
 
@@ -94,6 +96,7 @@ export function redistribute(header: i32, worker: i32): void {
   const idField = load<i32>(header, Header.IdField);
   const lane = laneAt(header, worker);
   const oldest = load<i32>(lane, Lane.Finished);
+  store<i32>(header, 1, Header.Busy);
   for (let position = oldest; position != load<i32>(lane, Lane.Queued); position++) {
     const entry = entryAt(lane, mask, position);
     const flow = load<i32>(entry, Entry.Flow);
@@ -101,6 +104,7 @@ export function redistribute(header: i32, worker: i32): void {
     give(header, mask, idField, load<i32>(entry, Entry.Packet), flow);
   }
   store<i32>(lane, oldest, Lane.Queued);
+  store<i32>(header, 0, Header.Busy);
   store<i32>(rankAt(header, worker), Rank.Absent | worker);
   publish(header, 1);
 }

@@ -57,6 +57,12 @@ export function reply(header: i32, lane: i32, burst: i32, held: i32): void {
   setLength(burst, 0);
   atomic.store<i32>(lane, start + Reply.Handles + count, Lane.RepliesWritten);
   wake(header + Header.Signal);
+  // A distributor with no core to itself would take this one for every reply. It is left to doze
+  // until half of the lane is done, which is still in time to fill it again.
+  const unread = load<i32>(lane, Lane.RepliesWritten) - atomic.load<i32>(lane, Lane.RepliesRead);
+  const waiting = atomic.load<i32>(lane, Lane.Given) - load<i32>(lane, Lane.Taken);
+  const patient = load<i32>(header, Header.Crowded) != 0 && unread < min(waiting, Limit.Reply);
+  if (!patient) wake(header + Header.Doze);
 }
 
 /** Puts a tombstone wherever a burst has a packet, and frees the packet if `andFree`. */

@@ -8,17 +8,20 @@ import {
   show,
   views,
   wake,
+  Weight,
 } from '@pkt/mbuf/internal';
 import { Drop, Header } from './layout.js';
 import { DISTRIBUTOR_OPTIONS, settingsOf } from './options.js';
 import { CHECK_INTERVAL, Scheduler } from './scheduler.js';
-import { createMemory } from './shared.js';
+import { createMemory, disposal } from './shared.js';
 import type { DistributorOptions, DistributorStats, FlushResult } from './types.js';
 import { timeoutOf, Waiter, type DistributorWaitOptions } from './waiter.js';
 
 const { i32, u32, f64 } = views;
 /** The longest that a promise-based wait blocks the event loop. */
 const DOZE = 200_000;
+/** The same when workers let their replies gather, which takes longer. */
+const CROWDED_DOZE = 1e6;
 
 export function messageOf(error: unknown): string {
   const message = (error as { message?: unknown } | null | undefined)?.message;
@@ -60,13 +63,14 @@ export class Distributor {
     checkOptions('Distributor', options, DISTRIBUTOR_OPTIONS);
     const settings = settingsOf(options);
     this.capacity = settings.capacity;
-    this.#object = createMemory(options.name, settings);
+    this.#object = createMemory(options.name, settings).collectable();
     this.#header = this.#object.address;
     this.#scheduler = new Scheduler(this.#object, settings);
     this.#waiter = new Waiter({
       signal: this.#header + Header.Signal,
-      dozeSignal: this.#header + Header.Signal,
-      doze: DOZE,
+      dozeSignal: this.#header + Header.Doze,
+      doze: () => (this.#scheduler.crowded ? CROWDED_DOZE : DOZE),
+      maySpin: () => !this.#scheduler.crowded,
       nap: CHECK_INTERVAL,
       mayBeShort: () => this.inFlight > 0,
     });
@@ -214,7 +218,7 @@ export class Distributor {
     if (this.#object.closed) return;
     const busy = this.#scheduler.lockAll();
     if (busy !== undefined) {
-      const which = `worker ${busy} of the distributor ${show(this.name)}`;
+      const which = `worker ${busy} of the distributor ${show(this.#object.label)}`;
       throw new PktError('EBUSY', `${which} has not left; call stop() and wait for it to end`);
     }
     this.#discarded += this.#scheduler.discardAll();
@@ -231,7 +235,7 @@ export class Distributor {
   /** @internal */
   [Symbol.for('nodejs.util.inspect.custom')](): string {
     const state = this.#object.closed ? 'closed' : `${this.length} of ${this.capacity} packets`;
-    return `Distributor ${show(this.name)} (${state})`;
+    return `Distributor ${show(this.#object.label)} (${state})`;
   }
 
   /**
@@ -242,6 +246,15 @@ export class Distributor {
     if (this.#object.closed) return;
     this.#scheduler.recover(thread);
     wake(this.#header + Header.Signal);
+  }
+
+  /**
+   * Has it go with this thread, or once it is unreachable. That is safe only if its workers are threads
+   * that this one started, which end before it does and keep it reachable until then.
+   * @internal
+   */
+  tieToThread(): void {
+    this.#object.collectable(disposal(), this.capacity * Weight.Packet);
   }
 
   /** Throws `EBADF` once closed. */

@@ -33,8 +33,11 @@ export const enum Header {
   Drops = 44,
   /** 1 if a tag alone chooses the worker. */
   Pinned = 48,
-  /** The signal on which the distributor sleeps. */
+  /** 1 while there are more threads than cores. */
+  Crowded = 52,
+  /** The signals on which the distributor sleeps, and on which it dozes first. See waiter.ts. */
   Signal = 64,
+  Doze = 68,
   /** From here on, only the distributor's thread reads and writes. */
   InFlight = 256,
   /** How many lanes had a worker at the last update. */
@@ -49,6 +52,8 @@ export const enum Header {
   /** 64-bit floats. */
   Added = 288,
   Dropped = 296,
+  /** 1 while packets are in two places at once, so that `dispose` must leave them. */
+  Busy = 304,
   /** A Rank for each worker. */
   Ranks = 320,
   /** A byte for each packet of a burst: whether something came back for it. */

@@ -4,13 +4,21 @@
 // packet by the time that the burst goes back. Afterwards nothing can tell that from a new packet
 // that the worker put there, since a pool hands out the slot that was freed last. So the packets of
 // this burst swap their handle for a tombstone as they go.
-import { Burst, Mbuf } from '@pkt/mbuf';
+import { Burst, Mbuf, PktError } from '@pkt/mbuf';
 import { List, liveHandle, views } from '@pkt/mbuf/internal';
 import { Limit } from './layout.js';
 import { kernel } from './shared.js';
 
 const { i32 } = views;
 const { bury, compact } = kernel;
+
+const enum Page {
+  Shift = 16,
+  /** No two slots start within 128 bytes. */
+  SlotShift = 7,
+  Slots = 512,
+}
+const PAGES = (views.u8.length >> Page.Shift) + 1;
 
 const MbufOfHandle: new (handle: number) => Mbuf = Mbuf;
 
@@ -35,7 +43,8 @@ class LentMbuf extends MbufOfHandle {
 export class LentBurst extends Burst {
   readonly #tombstone: number;
   readonly #first = (this.handle + List.Items) >> 2;
-  readonly #packets = new Map<number, Mbuf>();
+  /** Its objects by address, in two levels, which is several times faster than a Map. */
+  #pages = new Array<(Mbuf | undefined)[] | undefined>(PAGES).fill(undefined);
 
   constructor(tombstone: number) {
     super(Limit.Reply);
@@ -59,7 +68,11 @@ export class LentBurst extends Burst {
         const item = this.#first + index;
         if (i32[item] === this.#tombstone) continue;
         const packet = this.#lend(i32[item]);
-        if (keep(packet, index)) continue;
+        const verdict: unknown = keep(packet, index);
+        if (verdict instanceof Promise) {
+          throw new PktError('EINVAL', 'the callback of retain() must not be async');
+        }
+        if (verdict) continue;
         if (i32[item] !== this.#tombstone) packet.free();
         freed++;
       }
@@ -76,19 +89,22 @@ export class LentBurst extends Burst {
 
   /** False, and nothing done, once the burst is closed: a packet may outlive it. */
   bury(packet: number, andFree: boolean): boolean {
-    if (this.#packets.size === 0) return false;
+    if (this.#pages.length === 0) return false;
     bury(this.handle, packet, this.#tombstone, Number(andFree));
     return true;
   }
 
   override close(): void {
-    this.#packets.clear();
+    this.#pages = [];
     super.close();
   }
 
   #lend(handle: number): Mbuf {
-    let packet = this.#packets.get(handle);
-    if (packet === undefined) this.#packets.set(handle, (packet = new LentMbuf(handle, this)));
-    return packet;
+    const page = (this.#pages[handle >> Page.Shift] ??= new Array<undefined>(Page.Slots).fill(
+      undefined,
+    ));
+    const slot = (handle >> Page.SlotShift) & (Page.Slots - 1);
+    const packet = page[slot];
+    return packet?.handle === handle ? packet : (page[slot] = new LentMbuf(handle, this));
   }
 }

@@ -47,6 +47,11 @@ export class Scheduler {
     return i32[(this.#header + Header.Joined) >> 2];
   }
 
+  /** Whether the workers leave this thread no core of its own, as of the last `distribute`. */
+  get crowded(): boolean {
+    return i32[(this.#header + Header.Crowded) >> 2] !== 0;
+  }
+
   /** Whether all that is in flight waits for a worker to join. */
   get stranded(): boolean {
     if (!this.#pinned) return this.joined === 0;
@@ -71,7 +76,10 @@ export class Scheduler {
     // A worker with no core to itself would take the caller's for every few packets. It is left to
     // doze until it has half its share of the capacity, or the caller waits, idles or yields.
     const { joined } = this;
-    const enough = joined < this.#cores ? 1 : (this.#capacity / joined) >> 1;
+    const crowded = joined >= this.#cores;
+    // Workers read this cache line all the time, so it is written only for a change.
+    if (crowded !== this.crowded) i32[(this.#header + Header.Crowded) >> 2] = Number(crowded);
+    const enough = crowded ? (this.#capacity / joined) >> 1 : 1;
     if (publish(this.#header, enough) === 0) return taken;
     this.#owesWaking = true;
     if (!this.#wakesAtTurn) {

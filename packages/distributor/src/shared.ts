@@ -1,5 +1,5 @@
 // Making and reaching the memory that layout.ts describes.
-import { HeapObject, loadKernel, views } from '@pkt/mbuf/internal';
+import { disposalBy, HeapObject, loadKernel, views } from '@pkt/mbuf/internal';
 import { type Kernel, wasm } from './kernel.generated.js';
 import { Drop, Entry, Flow, Header, Lane, Limit } from './layout.js';
 
@@ -11,6 +11,8 @@ const BUCKETS_PER_FLOW = 8;
 
 export const KIND = 'distributor';
 export const kernel: Kernel = loadKernel<Kernel>(wasm);
+
+export const disposal = (): number => disposalBy(wasm);
 
 /** Checked options. `idField` is an offset in a packet, or 0. */
 export interface Settings {

@@ -104,6 +104,7 @@ export async function startWorkers(options: StartWorkersOptions): Promise<Worker
       threads.push(new Thread(script, distributor, { module, worker, data }, workerOptions));
     }
     await allJoined(threads, signal);
+    distributor.tieToThread();
   } catch (error) {
     void Promise.allSettled(threads.map(({ joined }) => joined));
     await shutDown(distributor, threads, 0);
@@ -112,8 +113,12 @@ export async function startWorkers(options: StartWorkersOptions): Promise<Worker
 
   let closing: Promise<void> | undefined;
   const close = async (wait: DistributorWaitOptions = {}): Promise<void> => {
-    timeoutOf('close', wait, ['timeout']);
-    return (closing ??= shutDown(distributor, threads, wait.timeout ?? GRACE));
+    const timeout = timeoutOf('close', wait, ['timeout']);
+    return (closing ??= shutDown(
+      distributor,
+      threads,
+      wait.timeout === undefined ? GRACE : timeout,
+    ));
   };
   return {
     distributor,

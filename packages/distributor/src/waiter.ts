@@ -4,8 +4,8 @@
 // each time that it spun in vain. Then it dozes: it blocks for a moment, even in a promise-based
 // call, since a wake-up through the event loop takes several system calls more. Then it sleeps.
 import { setImmediate } from 'node:timers/promises';
-import { now } from '@pkt/mbuf';
-import { checkDuration, checkOptions, views, waitUntil, waitUntilSync } from '@pkt/mbuf/internal';
+import { type Duration, now } from '@pkt/mbuf';
+import { checkTimeout, checkOptions, views, waitUntil, waitUntilSync } from '@pkt/mbuf/internal';
 
 const LONGEST_SPIN = 50_000;
 /** One wait in this many spins in full, to learn whether that pays again. */
@@ -18,8 +18,8 @@ const TURN_INTERVAL = 1e6;
  * @public
  */
 export interface DistributorWaitOptions {
-  /** Nanoseconds after which to give up. Default: never. */
-  timeout?: number;
+  /** When to give up. Default: never. */
+  timeout?: Duration;
 }
 
 export function timeoutOf(
@@ -28,7 +28,7 @@ export function timeoutOf(
   known: readonly ('timeout' | 'signal')[],
 ): number {
   checkOptions(call, options, known);
-  return checkDuration('timeout', options.timeout ?? Infinity);
+  return checkTimeout('timeout', options.timeout ?? Infinity);
 }
 
 /** Unlike `wake` it writes nothing, so the signal may have been freed. */
@@ -41,7 +41,9 @@ export interface Habits {
   /** The signals to sleep on and to doze on. */
   readonly signal: number;
   readonly dozeSignal: number;
-  readonly doze: number;
+  readonly doze: () => number;
+  /** False if spinning is sure to take time from those that it waits for. */
+  readonly maySpin: () => boolean;
   /** The longest sleep, for a condition that can come true with no signal. */
   readonly nap: number;
   /** False if the wait is sure to be long, so that the thread should sleep at once. */
@@ -88,8 +90,13 @@ export class Waiter {
   }
 
   #linger(ready: () => boolean, timeout: number): boolean {
-    const { dozeSignal, doze, mayBeShort } = this.#habits;
+    const { dozeSignal, doze, mayBeShort, maySpin } = this.#habits;
     if (!mayBeShort()) return false;
+    if (maySpin() && this.#spinUntil(ready, timeout)) return true;
+    return waitUntilSync(dozeSignal, ready, Math.min(timeout, doze()));
+  }
+
+  #spinUntil(ready: () => boolean, timeout: number): boolean {
     const probing = ++this.#waits % PROBE_INTERVAL === 0;
     const end = now() + Math.min(timeout, probing ? LONGEST_SPIN : this.#spin);
     while (now() < end) {
@@ -99,6 +106,6 @@ export class Waiter {
       return true;
     }
     this.#spin >>= 1;
-    return waitUntilSync(dozeSignal, ready, Math.min(timeout, doze));
+    return false;
   }
 }

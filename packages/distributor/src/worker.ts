@@ -64,7 +64,8 @@ export class DistributorWorker {
     this.#waiter = new Waiter({
       signal: this.#lane + Lane.Signal,
       dozeSignal: this.#lane + Lane.Doze,
-      doze: DOZE,
+      doze: () => DOZE,
+      maySpin: () => true,
       nap: Infinity,
       mayBeShort: () => !isMainThread,
     });
@@ -155,7 +156,7 @@ export class DistributorWorker {
         return wake(signal);
       }
       if (owner !== Owner.Distributor) {
-        const which = `worker ${this.worker} of the distributor ${show(this.#object.name)}`;
+        const which = `worker ${this.worker} of the distributor ${show(this.#object.label)}`;
         const remedy = 'it must leave, or be reported as failed, first';
         throw new PktError('EBUSY', `thread ${owner - 1} is ${which}; ${remedy}`);
       }

@@ -1,9 +1,10 @@
 import { once } from 'node:events';
 import { readFileSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { Worker } from 'node:worker_threads';
 import { expect, test } from '@jest/globals';
 import { startWorkers } from '@pkt/distributor';
-import { Burst, Ring } from '@pkt/mbuf';
+import { Burst, Mempool, reclaimThread, Ring } from '@pkt/mbuf';
 import { collected, give, idField, pool, range } from './helpers.js';
 
 const module = new URL('fixtures/worker.js', import.meta.url);
@@ -149,4 +150,17 @@ test('starting can be given up, and refuses bad options', async () => {
     'cannot have eval',
   );
   await expect(startWorkers({ module, workers: 1, data() {} })).rejects.toThrow('cloned');
+});
+
+test('a group goes with the thread that started it, packets and all', async () => {
+  const pool = new Mempool({ name: 'orphans', count: 512, cacheSize: 0 });
+  const owner = new Worker(new URL('fixtures/owner.js', import.meta.url));
+  const { threadId } = owner;
+  await once(owner, 'message');
+  expect(pool.inUse).toBe(300);
+  await owner.terminate();
+  reclaimThread(threadId);
+  // An allocation that fails looks for the workers' threads too.
+  using all = new Burst(512);
+  expect(pool.allocateBulk(all)).toBe(true);
 });

@@ -1,6 +1,12 @@
 // From a pipeline's options to its lanes.
 import { PktError } from '@pkt/mbuf';
-import { checkBoolean, checkDuration, checkOptions, invalid } from '@pkt/mbuf/internal';
+import {
+  checkBoolean,
+  checkDuration,
+  checkOptions,
+  checkTimeout,
+  invalid,
+} from '@pkt/mbuf/internal';
 import { FunctionStage } from './engine/function-stage.js';
 import { Inlet } from './engine/inlet.js';
 import { Lane, type Named } from './engine/lane.js';
@@ -66,13 +72,15 @@ export function checkPipeline(options: PipelineOptions): void {
     checkStages('stages.backward', stages.backward ?? [], seen);
   }
   for (const name of SWITCHES) checkBoolean(name, options[name] ?? false);
-  if (patience !== undefined) checkDuration('patience', patience);
+  if (patience !== undefined) checkTimeout('patience', patience);
   if (typeof (onMove ?? isList) !== 'function') throw invalid('onMove', 'a function', onMove);
   for (const stage of seen) inUse.add(stage);
 }
 
 export function assemble(options: PipelineOptions, run: Run): Lane[] {
-  const { from, to, between, stages = [], patience } = options;
+  const { from, to, between, stages = [] } = options;
+  const patience =
+    options.patience === undefined ? undefined : checkDuration('patience', options.patience);
   const names = new Set<string>(['receive', 'transmit']);
   const named = (stage: Stage): Named => {
     let name = stage.name;

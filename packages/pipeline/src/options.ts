@@ -1,5 +1,5 @@
 // What a pipeline is made of, and what it reports.
-import type { InputPort, OutputPort, PortStats } from '@pkt/mbuf';
+import type { Duration, InputPort, OutputPort, PortStats } from '@pkt/mbuf';
 import type { BitRateStats, LatencyStats } from '@pkt/metrics';
 import type { Counts, Stage, StageFunction } from './stage.js';
 
@@ -44,7 +44,7 @@ export interface PipelineOptions {
    */
   block?: boolean;
   /** Takes the place of the input's own `patience`. */
-  patience?: number;
+  patience?: Duration;
   /** Called when packets have moved, with a stage's name, `receive` or `transmit`. */
   onMove?: (step: string, taken: number, given: number) => void;
 }
@@ -56,8 +56,8 @@ export interface PipelineOptions {
 export interface RunOptions {
   /** Aborting it stops the run in good order, and the promise resolves. */
   signal?: AbortSignal;
-  /** Stops it in the same way after this many nanoseconds. */
-  duration?: number;
+  /** Stops it in the same way after this long. */
+  duration?: Duration;
   /** Ends the input after this many packets. */
   count?: number;
 }

@@ -1,6 +1,12 @@
 import type { MessagePort } from 'node:worker_threads';
 import { now, PktError } from '@pkt/mbuf';
-import { checkDuration, checkInteger, checkOptions, invalid } from '@pkt/mbuf/internal';
+import {
+  checkDuration,
+  checkInteger,
+  checkOptions,
+  checkTimeout,
+  invalid,
+} from '@pkt/mbuf/internal';
 import { assemble, checkPipeline } from './assemble.js';
 import { Driver } from './engine/driver.js';
 import type { Lane } from './engine/lane.js';
@@ -44,7 +50,7 @@ function checkSignal(signal: AbortSignal | undefined): void {
 
 export function checkRunOptions({ signal, duration = Infinity, count }: RunOptions): void {
   checkSignal(signal);
-  checkDuration('duration', duration);
+  checkTimeout('duration', duration);
   if (count !== undefined && count !== Infinity) checkInteger('count', count, 0, 2 ** 53);
 }
 
@@ -183,7 +189,7 @@ export class Composition implements Pipeline {
     this.#startedAt = now();
     this.#run.meter?.start();
     try {
-      await driver.drive(duration);
+      await driver.drive(checkDuration('duration', duration));
     } catch (error) {
       driver.reason = 'error';
       driver.failure = { error };

@@ -15,7 +15,7 @@ export interface Counts {
  * What a stage is told, and can ask for. Its functions may be taken from it: `(packet, { drop })`.
  * @public
  */
-export interface StageContext {
+export interface StageContext<Data = unknown> {
   /** The time of this pass, on the clock of `now()`. It costs nothing to read. */
   readonly now: number;
   /**
@@ -23,6 +23,10 @@ export interface StageContext {
    * for more; `ending` when none ever will; `stopping` when what it holds may be abandoned.
    */
   readonly state: 'running' | 'idle' | 'ending' | 'stopping';
+  /** In a worker: its number from 0, and its clone of the option `data`. */
+  readonly worker: number | undefined;
+  /** See `worker`. */
+  readonly data: Data;
   /** A pool for new packets. */
   readonly pool: Mempool;
   /**
@@ -30,11 +34,11 @@ export interface StageContext {
    * the burst that the stage was given, which it leaves when the stage returns.
    */
   readonly drop: (packet: Mbuf, reason?: string) => void;
-  /** Sends a packet to any port, past the later stages. It leaves the burst as with `drop`. */
+  /** Sends a packet to any port, past the later stages. It leaves the burst as with `drop`. Not in a worker. */
   readonly send: (packet: Mbuf, port: Output) => void;
   /** Sends a packet to the port that it came from. */
   readonly reply: (packet: Mbuf) => void;
-  /** The port that a packet is bound for, if any. */
+  /** The port that a packet is bound for, if any. Not in a worker. */
   readonly destinationOf: (packet: Mbuf) => Output | undefined;
 }
 

@@ -97,7 +97,7 @@ describe('functions', () => {
 
   test.each([
     [each((p, { drop }) => [drop(p), drop(p)]), /twice/],
-    [filter(async () => true), /not async/],
+    [filter(async () => true), /not be async/],
     [each((p, { send }) => send(p, {})), /an output port/],
   ])('misuse %# is refused', (stage, message) =>
     expect(through(numbered(3), [stage])).rejects.toThrow(message),
@@ -179,7 +179,7 @@ describe('stopping', () => {
   });
 
   test('duration abandons what is held for longer', async () => {
-    const { stats } = await through(numbered(9), [delay(3600e9)], { run: { duration: 200e6 } });
+    const { stats } = await through(numbered(9), [delay(3600e9)], { run: { duration: '200ms' } });
     expect(stats).toMatchObject({ abandoned: 9, sent: 0, stoppedBy: 'duration' });
   });
 

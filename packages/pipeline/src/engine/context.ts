@@ -1,9 +1,8 @@
 // What one stage is given. Packets that it drops or sends leave when it returns, so that it may
 // name them while it loops over their burst.
-import { type Burst, type Mbuf, type Mempool, PktError } from '@pkt/mbuf';
-import { invalid, List, liveHandle, mbufAt, views } from '@pkt/mbuf/internal';
+import { type Burst, type Mbuf, Mempool, PktError } from '@pkt/mbuf';
+import { invalid, List, mbufAt, takeHandle, views } from '@pkt/mbuf/internal';
 import type { Output } from '../options.js';
-import { sharedPool } from '../pool.js';
 import type { StageContext } from '../stage.js';
 import type { Outlet } from './outlet.js';
 import type { Route } from './route.js';
@@ -15,6 +14,8 @@ const MOST_REASONS = 256;
 
 export class Context implements StageContext {
   state: StageContext['state'] = 'running';
+  readonly data = undefined;
+  readonly worker = undefined;
   /** Packets that it has dropped or sent through this. */
   removed = 0;
   readonly #name: string;
@@ -23,7 +24,6 @@ export class Context implements StageContext {
   /** By handle: why it is dropped, or where it goes. */
   readonly #leaving = new Map<number, string | Outlet>();
   readonly #used: Outlet[] = [];
-  #pool: Mempool | undefined;
 
   constructor(name: string, run: Run, route: Route) {
     this.#name = name;
@@ -36,7 +36,7 @@ export class Context implements StageContext {
   }
 
   get pool(): Mempool {
-    return (this.#pool ??= sharedPool());
+    return Mempool.default;
   }
 
   get unsettled(): boolean {
@@ -109,7 +109,7 @@ export class Context implements StageContext {
   }
 
   #leave(packet: Mbuf, fate: string | Outlet): void {
-    const handle = liveHandle(packet);
+    const handle = takeHandle(packet);
     if (this.#leaving.has(handle)) {
       throw new PktError('EINVAL', `the stage ${this.#name} dropped or sent a packet twice`);
     }

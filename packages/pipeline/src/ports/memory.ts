@@ -1,9 +1,15 @@
-import { type Burst, type Mbuf, type Mempool, PktError, PortCounters } from '@pkt/mbuf';
+import { type Burst, type Mbuf, Mempool, PktError, PortCounters } from '@pkt/mbuf';
 import type { PollableInput, PollableOutput, PortStats, PortWaitOptions } from '@pkt/mbuf';
 import { burstHandle, checkBytes, checkInteger, checkOptions } from '@pkt/mbuf/internal';
-import { checkBoolean, invalid, poolHandle, show } from '@pkt/mbuf/internal';
+import {
+  checkBoolean,
+  invalid,
+  poolHandle,
+  receiveFrom,
+  show,
+  transmitTo,
+} from '@pkt/mbuf/internal';
 import { atMost, GRACE } from '../engine/sleeper.js';
-import { sharedPool } from '../pool.js';
 import { Signal } from './signal.js';
 
 /** The longest packet that it takes in: the most that tcpdump captures of one. */
@@ -32,7 +38,7 @@ export interface MemoryPortOptions {
   large?: boolean;
   /** What people call it. Default `memory`. */
   name?: string;
-  /** Where its packets come from. Default: a pool that all such ports share. */
+  /** Where its packets come from. Default `Mempool.default`. */
   pool?: Mempool;
 }
 
@@ -73,7 +79,7 @@ export class MemoryPort implements PollableInput, PollableOutput, AsyncDisposabl
     this.#linkType = checkInteger('linkType', linkType, 0, 0xffff);
     this.#whole = checkBoolean('large', options.large ?? false);
     this.#send = send;
-    this.#pool = options.pool ?? sharedPool();
+    this.#pool = options.pool ?? Mempool.default;
     poolHandle(this.#pool);
     this.patience = packets === undefined ? 0 : Infinity;
     if (packets !== undefined) {
@@ -165,7 +171,7 @@ export class MemoryPort implements PollableInput, PollableOutput, AsyncDisposabl
     if (added === 0 && most > 0) {
       throw new PktError(
         'ENOBUFS',
-        `the mempool ${show(this.#pool.name)} is empty; free some packets`,
+        `the mempool of ${show(this.counters.name)} is empty; free some packets`,
       );
     }
     if (added === 0) return 0;
@@ -185,14 +191,8 @@ export class MemoryPort implements PollableInput, PollableOutput, AsyncDisposabl
   }
 
   /** Waits for packets, adds them to a burst, and returns how many: 0 when no more will come. */
-  async receive(burst: Burst): Promise<number> {
-    if (burst?.room === 0)
-      throw new PktError('EINVAL', 'the burst is full; take its packets first');
-    for (;;) {
-      const count = this.tryReceive(burst);
-      if (count > 0 || this.ended) return count;
-      await this.waitReadable();
-    }
+  receive(burst: Burst, options: PortWaitOptions = {}): Promise<number> {
+    return receiveFrom(this, burst, options);
   }
 
   /** Bytes can't say that a packet stands for several, or that its checksum is left to a device. */
@@ -226,10 +226,8 @@ export class MemoryPort implements PollableInput, PollableOutput, AsyncDisposabl
   }
 
   /** Takes all of a burst's packets, waiting for room, and returns how many. */
-  async transmit(burst: Burst): Promise<number> {
-    let sent = this.tryTransmit(burst);
-    for (; burst.length > 0; sent += this.tryTransmit(burst)) await this.waitWritable();
-    return sent;
+  transmit(burst: Burst): Promise<number> {
+    return transmitTo(this, burst);
   }
 
   /**

@@ -1,5 +1,5 @@
 import type { PortWaitOptions } from '@pkt/mbuf';
-import { checkDuration, checkOptions } from '@pkt/mbuf/internal';
+import { checkTimeout, checkOptions } from '@pkt/mbuf/internal';
 
 const LONGEST_TIMER_MS = 2 ** 31 - 1;
 
@@ -15,7 +15,7 @@ export class Signal {
   async until(ready: () => boolean, options: PortWaitOptions = {}): Promise<void> {
     checkOptions('wait', options, ['timeout', 'signal']);
     const { timeout = Infinity, signal } = options;
-    const ms = checkDuration('timeout', timeout) / 1e6;
+    const ms = checkTimeout('timeout', timeout) / 1e6;
     signal?.throwIfAborted();
     if (ready()) return;
     await new Promise<void>((resolve) => {

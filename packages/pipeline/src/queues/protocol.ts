@@ -1,9 +1,10 @@
 // What passes between a group of queues and each of its threads.
+import type { Duration } from '@pkt/mbuf';
 import type { PipelineStats } from '../options.js';
 
 /** To a thread, after `shared`, which tells it to open its queue. */
 export type Order =
-  | { readonly run: { readonly duration: number; readonly quota?: BigInt64Array } }
+  | { readonly run: { readonly duration: Duration; readonly quota?: BigInt64Array } }
   | { readonly stop: true };
 
 /** From a thread: once with `shared` when it is ready, then from time to time, and at its end. */

@@ -17,16 +17,6 @@ export interface CutOptions extends Partial<GsoOptions> {
   name?: string;
 }
 
-function poolFor(name: string): Mempool {
-  try {
-    return new Mempool({ name, ...POOL });
-  } catch (error) {
-    if ((error as { code?: string }).code === 'ENOMEM') throw error;
-    // Another stage has the name, or it is none that a pool can have.
-    return new Mempool(POOL);
-  }
-}
-
 class Cut implements Stage {
   readonly name: string;
   readonly #options: Partial<GsoOptions>;
@@ -51,7 +41,7 @@ class Cut implements Stage {
 
   async start(): Promise<void> {
     const { Gso } = await import('@pkt/gso');
-    const pool = this.#options.pool ?? (this.#pool = poolFor(this.name));
+    const pool = this.#options.pool ?? (this.#pool = new Mempool(POOL));
     this.#gso = new Gso({ ...this.#options, pool });
   }
 

@@ -1,7 +1,8 @@
 // Stages from a user's function on a packet.
 import type { Burst, Mbuf } from '@pkt/mbuf';
 import { invalid, List, Meta, State, views } from '@pkt/mbuf/internal';
-import type { StageContext } from '../stage.js';
+import type { StageContext, StageFunction } from '../stage.js';
+import { complete } from './in-worker.js';
 
 const { i32 } = views;
 
@@ -10,16 +11,17 @@ function checkFunction(name: string, value: unknown): void {
 }
 
 /**
- * Gives a function the name under which it is counted. By default that is its own.
+ * Gives a function the name under which it is counted. By default that is its own. As the default
+ * export of a module for {@link workers}, it gets a whole {@link StageContext}.
  * @public
  */
-export function named<Context = StageContext>(
+export function named<Data = unknown>(
   name: string,
-  stage: (burst: Burst, context: Context) => unknown,
-): (burst: Burst, context: Context) => unknown {
+  stage: (burst: Burst, context: StageContext<Data>) => unknown,
+): StageFunction {
   if (typeof name !== 'string' || name === '') throw invalid('name', 'some text', name);
   checkFunction('stage', stage);
-  const call = (burst: Burst, context: Context): unknown => stage(burst, context);
+  const call: StageFunction = (burst, context) => stage(burst, complete<Data>(context));
   return Object.defineProperty(call, 'name', { value: name });
 }
 
@@ -28,18 +30,14 @@ export function named<Context = StageContext>(
  * default export of a module for {@link workers}.
  * @public
  */
-export function filter<Context = StageContext>(
-  keep: (packet: Mbuf, context: Context) => boolean,
-): (burst: Burst, context: Context) => void {
+export function filter<Data = unknown>(
+  keep: (packet: Mbuf, context: StageContext<Data>) => boolean,
+): StageFunction {
   checkFunction('keep', keep);
-  let current: Context;
-  const judge = (packet: Mbuf): boolean => {
-    const verdict: unknown = keep(packet, current);
-    if (verdict instanceof Promise) throw invalid('keep', 'a function that is not async', verdict);
-    return verdict as boolean;
-  };
+  let current: StageContext<Data>;
+  const judge = (packet: Mbuf): boolean => keep(packet, current);
   return function filter(burst, context) {
-    current = context;
+    current = complete<Data>(context);
     burst.retain(judge);
   };
 }
@@ -49,11 +47,12 @@ export function filter<Context = StageContext>(
  * also be the default export of a module for {@link workers}.
  * @public
  */
-export function each<Context = StageContext>(
-  visit: (packet: Mbuf, context: Context) => unknown,
-): (burst: Burst, context: Context) => void {
+export function each<Data = unknown>(
+  visit: (packet: Mbuf, context: StageContext<Data>) => unknown,
+): StageFunction {
   checkFunction('visit', visit);
-  return function each(burst, context) {
+  return function each(burst, given) {
+    const context = complete<Data>(given);
     for (let index = 0, end = burst.length; index < end; index++) {
       const packet = burst.at(index);
       const { handle } = packet;

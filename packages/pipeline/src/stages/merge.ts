@@ -1,7 +1,7 @@
 import type { GroOptions } from '@pkt/gro';
 import type { Gro, GroTable } from '@pkt/gro/experimental';
-import type { Burst } from '@pkt/mbuf';
-import { checkBoolean, invalid } from '@pkt/mbuf/internal';
+import type { Burst, Duration } from '@pkt/mbuf';
+import { checkBoolean, checkTimeout, invalid } from '@pkt/mbuf/internal';
 import type { Input } from '../options.js';
 import type { Counts, Stage, StageContext, Tally } from '../stage.js';
 
@@ -15,8 +15,8 @@ const MOST_HELD = 8192;
 export interface MergeOptions extends GroOptions {
   /** The stage's name. Default `gro`. */
   name?: string;
-  /** Nanoseconds, by the packets' timestamps, for which a run takes more. Default 100 ms. */
-  timeout?: number;
+  /** For how long, by the packets' timestamps, a run takes more. Default 100 ms. */
+  timeout?: Duration;
   /** Whether packets wait for more of their flow. False merges only within a burst. Default true. */
   hold?: boolean;
 }
@@ -24,16 +24,17 @@ export interface MergeOptions extends GroOptions {
 class Merge implements Stage {
   readonly name: string;
   readonly #hold: boolean;
-  readonly #options: Omit<MergeOptions, 'name' | 'hold'>;
+  readonly #options: GroOptions & { timeout?: number };
   #table: GroTable | undefined;
   #gro: Gro | undefined;
   /** Packets taken less packets given. */
   #kept = 0;
 
-  constructor({ name = 'gro', hold = true, ...options }: MergeOptions) {
+  constructor({ name = 'gro', hold = true, timeout, ...options }: MergeOptions) {
     this.name = name;
     this.#hold = checkBoolean('hold', hold);
-    this.#options = options;
+    this.#options =
+      timeout === undefined ? options : { ...options, timeout: checkTimeout('timeout', timeout) };
   }
 
   get length(): number {

@@ -4,10 +4,13 @@ import { checkBoolean, checkInteger, checkOptions } from '@pkt/mbuf/internal';
 import { hashFlows } from '@pkt/net';
 import type { ReorderBuffer } from '@pkt/reorder';
 import { BURST_SIZE } from '../engine/sizes.js';
-import type { Counts, Stage, Tally } from '../stage.js';
+import type { Counts, Stage, StageContext, Tally } from '../stage.js';
+import { Fates } from './in-worker.js';
 
 /** The most packets between the distributor's input and the reorder buffer's output. */
-const WINDOW = 1024;
+function windowFor(threads: number): number {
+  return threads > 2 ? 4096 : 1024 * threads;
+}
 
 /**
  * How to run {@link workers}.
@@ -33,6 +36,8 @@ class Workers implements Stage {
   readonly #options: WorkersOptions;
   #group: WorkerGroup | undefined;
   #distributor!: Distributor;
+  #fates!: Fates;
+  #window = 0;
   #order!: ReorderBuffer;
   #numbered!: Burst;
   #returned!: Burst;
@@ -70,10 +75,12 @@ class Workers implements Stage {
       import('@pkt/reorder'),
     ]);
     const order = (this.#order = new ReorderBuffer({
-      window: WINDOW,
+      window: windowFor(count),
       start: 0,
       duplicates: 'keep',
     }));
+    this.#window = order.window;
+    this.#fates = new Fates();
     this.#numbered = new Burst(BURST_SIZE);
     this.#returned = new Burst(BURST_SIZE);
     this.#group = await startWorkers({
@@ -81,7 +88,7 @@ class Workers implements Stage {
       workers: count,
       pinned,
       data,
-      capacity: WINDOW,
+      capacity: order.window,
       idField: ReorderBuffer.sequenceField,
       onDrop: (sequence) => order.markDropped(sequence),
       workerOptions: { ...workerOptions, ...(stdout && { stdout: true }) },
@@ -94,7 +101,7 @@ class Workers implements Stage {
     }
   }
 
-  step(input: Burst, output: Burst): void {
+  step(input: Burst, output: Burst, context: StageContext): void {
     const distributor = this.#distributor;
     const order = this.#order;
     const numbered = this.#numbered;
@@ -107,8 +114,9 @@ class Workers implements Stage {
         if (result !== 'stored')
           throw new PktError('EPROTO', `a worker returned a ${result} packet`);
       }
-      order.drain(output);
-      if (numbered.length === 0 && input.moveTo(numbered, WINDOW - order.outstanding) > 0) {
+      const drained = order.drain(output);
+      if (drained > 0) this.#fates.carryOut(output, output.length - drained, context);
+      if (numbered.length === 0 && input.moveTo(numbered, this.#window - order.outstanding) > 0) {
         hashFlows(numbered);
         order.stamp(numbered);
       }

@@ -52,5 +52,6 @@ export const rows: Row[] = [16, 64, 256, 1024, 8192].map((steps) => ({
   work: `two workers, ${steps} dependent multiplications, packet`,
   ours: () => withWorkers(2, steps),
   peers: { 'no worker': () => inPlace(steps), '1 worker': () => withWorkers(1, steps) },
+  target: steps === 256 ? 0.8 : undefined,
   rounds: 11,
 }));
