@@ -10,6 +10,7 @@ import {
   wake,
   Weight,
 } from '@pkt/mbuf/internal';
+import { addTo, publishCounters, readCounters } from './counters.js';
 import { Drop, Header } from './layout.js';
 import { DISTRIBUTOR_OPTIONS, settingsOf } from './options.js';
 import { CHECK_INTERVAL, Scheduler } from './scheduler.js';
@@ -47,9 +48,6 @@ export class Distributor {
   readonly #waiter: Waiter;
   readonly #onDrop: DistributorOptions['onDrop'];
   readonly #onFailure: DistributorOptions['onFailure'];
-  #accepted = 0;
-  #collected = 0;
-  #discarded = 0;
   #droppedAtCollect = 0;
   #refused = false;
   #gaveSinceCollect = false;
@@ -76,6 +74,7 @@ export class Distributor {
     });
     this.#onDrop = options.onDrop;
     this.#onFailure = options.onFailure;
+    publishCounters(this.#header);
   }
 
   /** The name by which workers find it. */
@@ -101,15 +100,9 @@ export class Distributor {
   /** A snapshot of the counters. It can be read after closing. */
   get stats(): DistributorStats {
     if (this.#finalStats !== undefined) return structuredClone(this.#finalStats);
-    const { lanes, lost, failures } = this.#scheduler;
+    const { lanes } = this.#scheduler;
     return {
-      accepted: this.#accepted,
-      added: f64[(this.#header + Header.Added) >> 3],
-      collected: this.#collected,
-      dropped: this.#dropped(),
-      lost,
-      discarded: this.#discarded,
-      failures,
+      ...readCounters(this.#header),
       workers: lanes.map(({ thread, load, processed }) => ({
         joined: thread >= 0,
         inFlight: load,
@@ -135,7 +128,7 @@ export class Distributor {
       return 0;
     }
     const taken = scheduler.distribute(list, count);
-    this.#accepted += taken;
+    addTo(this.#header, Header.Accepted, taken);
     this.#gaveSinceCollect = true;
     if (taken < count) throw notLiveError(i32[(list + List.Items) >> 2]);
     return count;
@@ -155,7 +148,7 @@ export class Distributor {
     if (scheduler.deaths.length > 0) this.#reportFailures();
     if (this.#object.closed) return 0;
     const count = scheduler.returns.moveTo(burst);
-    this.#collected += count;
+    addTo(this.#header, Header.Collected, count);
     if (count === 0) {
       if (!this.#gaveSinceCollect) scheduler.rouse();
       this.#gaveSinceCollect = false;
@@ -167,7 +160,7 @@ export class Distributor {
   clearReturns(): number {
     this.#open().update();
     const count = this.#scheduler.returns.free();
-    this.#discarded += count;
+    addTo(this.#header, Header.Discarded, count);
     return count;
   }
 
@@ -221,7 +214,7 @@ export class Distributor {
       const which = `worker ${busy} of the distributor ${show(this.#object.label)}`;
       throw new PktError('EBUSY', `${which} has not left; call stop() and wait for it to end`);
     }
-    this.#discarded += this.#scheduler.discardAll();
+    addTo(this.#header, Header.Discarded, this.#scheduler.discardAll());
     this.#finalStats = this.stats;
     wake(this.#header + Header.Signal);
     this.#object.close();

@@ -58,6 +58,12 @@ export const enum Header {
   Ranks = 320,
   /** A byte for each packet of a burst: whether something came back for it. */
   Answered = 576,
+  /** More 64-bit floats. */
+  Accepted = 832,
+  Collected = 840,
+  Discarded = 848,
+  Lost = 856,
+  Failures = 864,
   Size = 896,
 }
 

@@ -2,6 +2,7 @@
 import { availableParallelism } from 'node:os';
 import { now } from '@pkt/mbuf';
 import { type HeapObject, isThreadAlive, views } from '@pkt/mbuf/internal';
+import { addTo } from './counters.js';
 import { WorkerLane } from './lane.js';
 import { Found, Header } from './layout.js';
 import { Returns } from './returns.js';
@@ -18,8 +19,6 @@ export class Scheduler {
   readonly returns: Returns;
   /** Workers that ended without leaving, until they are reported. */
   readonly deaths: { worker: number; lost: number }[] = [];
-  failures = 0;
-  lost = 0;
   readonly #object: HeapObject;
   readonly #header: number;
   readonly #capacity: number;
@@ -103,8 +102,8 @@ export class Scheduler {
       this.returns.readAllOf(lane.worker);
       const lost = lane.recover();
       this.deaths.push({ worker: lane.worker, lost });
-      this.lost += lost;
-      this.failures++;
+      addTo(this.#header, Header.Lost, lost);
+      addTo(this.#header, Header.Failures, 1);
     }
     this.update();
   }

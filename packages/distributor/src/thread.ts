@@ -8,7 +8,7 @@ import {
   type WorkerOptions,
 } from 'node:worker_threads';
 import { PktError } from '@pkt/mbuf';
-import { reclaimThreadExcept, show } from '@pkt/mbuf/internal';
+import { emitProbe, Probe, reclaimThreadExcept, show } from '@pkt/mbuf/internal';
 import type { Assignment, LastWords } from './distributor-thread.js';
 import { type Distributor, messageOf } from './distributor.js';
 
@@ -57,10 +57,12 @@ export class Thread {
       transferList: [port2],
     });
     const { threadId } = this.worker;
+    emitProbe(Probe.ThreadLaunch, threadId, task.module);
     this.worker.on('error', (error) => (this.#thrown = error));
     this.ended = new Promise((resolve) => {
       this.worker.once('exit', (code) => {
         this.#exitCode = code;
+        emitProbe(Probe.ThreadExit, threadId, code);
         distributor.threadEnded(threadId);
         reclaimThreadExcept(threadId, () => false);
         resolve();

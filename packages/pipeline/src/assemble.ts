@@ -3,6 +3,7 @@ import { PktError } from '@pkt/mbuf';
 import {
   checkBoolean,
   checkDuration,
+  checkName,
   checkOptions,
   checkTimeout,
   invalid,
@@ -17,7 +18,16 @@ import type { Stage } from './stage.js';
 import { fit } from './stages/cut.js';
 
 const SWITCHES = ['measure', 'keepOpen', 'block'] as const;
-const OPTIONS = ['from', 'to', 'between', 'stages', ...SWITCHES, 'patience', 'onMove'] as const;
+const OPTIONS = [
+  'name',
+  'from',
+  'to',
+  'between',
+  'stages',
+  ...SWITCHES,
+  'patience',
+  'onMove',
+] as const;
 const MOST_STAGES = 256;
 
 /** A stage holds packets and counts, so it can serve only one place. */
@@ -71,6 +81,7 @@ export function checkPipeline(options: PipelineOptions): void {
     checkStages('stages.forward', stages.forward ?? [], seen);
     checkStages('stages.backward', stages.backward ?? [], seen);
   }
+  if (options.name !== undefined) checkName('name', options.name);
   for (const name of SWITCHES) checkBoolean(name, options[name] ?? false);
   if (patience !== undefined) checkTimeout('patience', patience);
   if (typeof (onMove ?? isList) !== 'function') throw invalid('onMove', 'a function', onMove);

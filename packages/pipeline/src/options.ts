@@ -26,6 +26,8 @@ export type Stages = readonly (Stage | StageFunction | false | undefined)[];
  * @public
  */
 export interface PipelineOptions {
+  /** What telemetry calls it: up to 63 bytes. Made up if left out. */
+  name?: string;
   /** Where packets come from. */
   from?: Input;
   /** Where they go. Without it they are freed, and counted as dropped for `noOutput`. */

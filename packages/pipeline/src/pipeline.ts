@@ -14,6 +14,7 @@ import type { Link } from './engine/link.js';
 import { OwnQuota, type Quota } from './engine/quota.js';
 import { Run } from './engine/run.js';
 import { atMost, GRACE, turn } from './engine/sleeper.js';
+import { showStats } from './engine/watch.js';
 import type { Input, Output, PipelineOptions, PipelineStats, RunOptions } from './options.js';
 import { serve } from './queues/serve.js';
 
@@ -188,12 +189,14 @@ export class Composition implements Pipeline {
     this.#run.quota = this.quota ?? new OwnQuota(count ?? Infinity);
     this.#startedAt = now();
     this.#run.meter?.start();
+    const hideStats = showStats(this.#options.name, () => this.stats);
     try {
       await driver.drive(checkDuration('duration', duration));
     } catch (error) {
       driver.reason = 'error';
       driver.failure = { error };
     }
+    hideStats();
     signal?.removeEventListener('abort', stop);
     await this.#shutDown();
   }

@@ -1,5 +1,6 @@
 import { describe, expect, test } from '@jest/globals';
 import { Burst, Mempool, PortCounters } from '@pkt/mbuf';
+import { listCounters } from '@pkt/mbuf/internal';
 import { checksums, cut, each, filter, MemoryPort, merge, named } from '@pkt/pipeline';
 import { pace, pipeline, tee } from '@pkt/pipeline';
 import { wrongChecksums } from '@pkt/testing/packets';
@@ -312,4 +313,17 @@ test.each([
   [{ between: [{ receive() {} }, {}] }, /between\[0\]/],
 ])('bad options %# are refused', (options, message) => {
   expect(() => pipeline(options)).toThrow(message);
+});
+
+test('telemetry can find its counts while it runs', async () => {
+  const shown = () => listCounters().find(({ name }) => name === 'mine');
+  const from = new MemoryPort();
+  const running = pipeline({ name: 'mine', from }).run();
+  from.write(new Uint8Array(60));
+  await until(() =>
+    shown()?.values.some(({ name, value }) => name === 'dropped.noOutput' && value === 1),
+  );
+  from.end();
+  await running;
+  expect(shown()).toBeUndefined();
 });

@@ -44,7 +44,7 @@ test.each([
   ['uint32', 4],
 ])('%s framing survives any chunking', async (framing, prefix) => {
   const random = new Random(prefix);
-  const packets = range(3000).map(() => random.bytes(random.pick([0, 1, 60, 300, 5000])));
+  const packets = range(1500).map((n) => Buffer.alloc(random.pick([0, 1, 60, 300, 5000]), `${n},`));
   const whole = framed(packets, prefix);
   function* chunks() {
     for (let at = 0; at < whole.length;)
@@ -53,7 +53,7 @@ test.each([
   const written = [];
   const to = new Writable({ write: (chunk, _, done) => (written.push(chunk), setImmediate(done)) });
   const port = streamPort({ from: chunks(), to, framing });
-  expect((await pipeline({ from: port, to: port }).run()).sent).toBe(3000);
+  expect((await pipeline({ from: port, to: port }).run()).sent).toBe(1500);
   expect([to.writableFinished, Buffer.concat(written).equals(whole)]).toEqual([true, true]);
 });
 

@@ -30,9 +30,13 @@ export class FunctionStage implements Stage {
     return this.#pending !== undefined;
   }
 
+  start(): void {
+    this.#work = new Burst(WORK_SIZE);
+  }
+
   step(input: Burst, output: Burst, context: StageContext): void {
     if (this.#pending !== undefined) return;
-    const work = (this.#work ??= new Burst(WORK_SIZE));
+    const work = this.#work!;
     try {
       if (this.#failure !== undefined) throw this.#failure.error;
       if (work.length === 0 && (this.#lent = input.moveTo(work)) > 0) {

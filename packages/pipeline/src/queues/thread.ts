@@ -1,6 +1,7 @@
 // One thread of a group of queues, as the thread that started it sees it.
 import type { Worker } from 'node:worker_threads';
 import { PktError, reclaimThread } from '@pkt/mbuf';
+import { emitProbe, Probe } from '@pkt/mbuf/internal';
 import { GRACE } from '../engine/sleeper.js';
 import type { PipelineStats } from '../options.js';
 import { type Order, type Report, THREAD_SCRIPT } from './protocol.js';
@@ -28,6 +29,7 @@ export class QueueThread {
     const { Worker } = process.getBuiltinModule('node:worker_threads');
     const worker = (this.#worker = new Worker(THREAD_SCRIPT, { eval: true, workerData: task }));
     const { threadId } = worker;
+    emitProbe(Probe.ThreadLaunch, threadId, task.module);
     worker.on('message', ({ stats, shared }: Report) => {
       this.stats = stats;
       if (shared !== undefined) this.#onReady?.(shared);
@@ -36,6 +38,7 @@ export class QueueThread {
     this.ended = new Promise((resolve) => {
       worker.once('exit', (code) => {
         this.#exited = true;
+        emitProbe(Probe.ThreadExit, threadId, code);
         clearTimeout(this.#timer);
         reclaimThread(threadId);
         const { stats } = this;

@@ -5,13 +5,26 @@ import { Burst, type Mbuf, Mempool } from '@pkt/mbuf';
 import { classify } from '@pkt/net';
 import { openCapture } from '@pkt/pcap';
 import { cut, filter, merge, pipeline } from '@pkt/pipeline';
-import { mixedFrames } from '../mixed-chain.js';
+import { arp, encode, ethernet, ipv4, pattern, tcp, udp } from '@pkt/testing/packets';
 import { check, clock, type Row, type Trial } from '../row.js';
 
-const ROUNDS = 2048;
+const ROUNDS = 8192;
 const BURST_SIZE = 256;
-const MTU = 1500;
+/** Small packets make light work for the stages, so that the driver's share shows. */
+const PAYLOAD = 64;
+const MTU = 40 + PAYLOAD;
 const FILE_HEADER = 'd4c3b2a10200040000000000000000000000040001000000';
+
+/** Four TCP flows that take turns, some UDP, and an ARP request. */
+function mixedFrames(): Uint8Array[] {
+  const segments = Array.from({ length: 24 }, (_, index) => {
+    const turn = index >> 2;
+    const segment = tcp({ srcPort: 1 + (index & 3), seq: turn * PAYLOAD }, pattern(PAYLOAD));
+    return ipv4({ id: turn, df: true }, segment);
+  });
+  const datagrams = Array.from({ length: 7 }, () => ipv4({}, udp({}, pattern(PAYLOAD))));
+  return [...segments, ...datagrams, arp()].map((packet) => encode(ethernet({}, packet)));
+}
 
 /** Rounds of 32 frames, a second apart, so that each is merged by itself. */
 function capture(): Buffer {
