@@ -7,6 +7,7 @@ import type { Lock } from './lock.js';
 import { type Mask, Match, NONE } from './mask.js';
 
 const MOST_RANGES_DUMPED = 1000;
+const EXISTING: unique symbol = Symbol();
 
 /**
  * The mark that a slot has.
@@ -75,12 +76,12 @@ export class FbArray implements Iterable<number> {
    */
   constructor(options: FbArrayOptions);
   /** @internal */
-  constructor(options: Partial<FbArrayOptions>, existing: true);
-  constructor(options: FbArrayOptions, existing: boolean = false) {
+  constructor(options: Partial<FbArrayOptions>, existing: typeof EXISTING);
+  constructor(options: FbArrayOptions, existing?: typeof EXISTING) {
     checkOptions('FbArray', options, ['name', 'capacity', 'elementSize', 'directory']);
     this.name = options.name;
     this.path = pathOf(options.name, options.directory);
-    this.#attachment = existing ? new Attachment(this.path) : create(this.path, options);
+    this.#attachment = existing === EXISTING ? new Attachment(this.path) : create(this.path, options);
     const { geometry, mapping, mask, lock } = this.#attachment;
     this.capacity = geometry.capacity;
     this.elementSize = geometry.elementSize;
@@ -97,7 +98,7 @@ export class FbArray implements Iterable<number> {
    */
   static attach(name: string, options: Pick<FbArrayOptions, 'directory'> = {}): FbArray {
     checkOptions('FbArray.attach', options, ['directory']);
-    return new FbArray({ name, directory: options.directory }, true);
+    return new FbArray({ name, directory: options.directory }, EXISTING);
   }
 
   /** Slots that are used. */

@@ -79,7 +79,7 @@ export class ReorderBuffer {
   /** @internal */
   constructor(options: ReorderBufferOptions, existing: HeapObject);
   constructor(options: ReorderBufferOptions = {}, existing?: HeapObject) {
-    const object = (this.#object = existing ?? create(options));
+    const object = (this.#object = existing instanceof HeapObject ? existing : create(options));
     const onGap = checkOnGap(options);
     // If the callback closes the buffer, the drain must not go on in memory that is another's.
     const report: typeof onGap =
