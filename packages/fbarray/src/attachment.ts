@@ -1,8 +1,22 @@
+import { Lifetime, Weight } from '@pkt/mbuf/internal';
 import type { Descriptor, Mapping } from '@pkt/sys';
 import { goneError, isAt, mapFile, openFile, readGeometry } from './file.js';
 import type { Geometry } from './layout.js';
 import { Lock } from './lock.js';
 import { Mask } from './mask.js';
+
+/** A view of an element is a use of the array, so an attachment ends with the last of those. */
+const lifetimes = new WeakMap<SharedArrayBuffer, Lifetime>();
+
+function closerOf(file: Descriptor): () => void {
+  return () => {
+    try {
+      file.close();
+    } catch {
+      // Its owner is no longer there to be told.
+    }
+  };
+}
 
 /** One hold on an array's file: open, mapped and counted among the attached. */
 export class Attachment {
@@ -27,6 +41,7 @@ export class Attachment {
       lock.acquire();
       this.mask.repair();
       lock.release();
+      lifetimes.set(mapping.buffer, new Lifetime(Weight.Descriptor, closerOf(this.file)));
     } catch (error) {
       mapping?.close();
       this.file.close();
@@ -36,6 +51,7 @@ export class Attachment {
 
   close(): void {
     if (this.file.closed) return;
+    lifetimes.get(this.mapping.buffer)?.cancel();
     this.mapping.close();
     this.lock.leave();
     this.file.close();

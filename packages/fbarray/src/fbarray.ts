@@ -81,7 +81,8 @@ export class FbArray implements Iterable<number> {
     checkOptions('FbArray', options, ['name', 'capacity', 'elementSize', 'directory']);
     this.name = options.name;
     this.path = pathOf(options.name, options.directory);
-    this.#attachment = existing === EXISTING ? new Attachment(this.path) : create(this.path, options);
+    this.#attachment =
+      existing === EXISTING ? new Attachment(this.path) : create(this.path, options);
     const { geometry, mapping, mask, lock } = this.#attachment;
     this.capacity = geometry.capacity;
     this.elementSize = geometry.elementSize;

@@ -42,7 +42,11 @@ function isPromise(value: unknown): boolean {
 
 /** The handle of an argument that must be an open Burst. */
 export function burstHandle(burst: Burst): number {
-  if (typeof burst?.room === 'number') return burst.handle;
+  // A ring has a room and a capacity too, and a pool a handle.
+  if (typeof burst?.room === 'number') {
+    const { handle } = burst;
+    if (i32[(handle + List.Capacity) >> 2] === burst.capacity) return handle;
+  }
   throw invalid('burst', 'a Burst', burst);
 }
 

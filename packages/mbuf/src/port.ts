@@ -1,5 +1,6 @@
 import type { Burst } from './burst.js';
 import type { Mbuf } from './packet/mbuf.js';
+import type { Duration } from './duration.js';
 import type { PortCounters, PortStats } from './port-counters.js';
 
 /**
@@ -63,8 +64,8 @@ export interface Port extends InputPort, OutputPort {}
  * @public
  */
 export interface PortWaitOptions {
-  /** Nanoseconds. Default: for ever. */
-  timeout?: number;
+  /** Default: for ever. */
+  timeout?: Duration;
   /** Aborting it rejects with its reason. */
   signal?: AbortSignal;
 }

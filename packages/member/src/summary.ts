@@ -94,7 +94,7 @@ export abstract class Summary {
 
   /** @internal */
   protected constructor(object: HeapObject) {
-    this.object = object;
+    this.object = object.collectable();
     this.keys = new KeyStager(this.integerAt(Header.KeyLength));
   }
 
@@ -119,7 +119,7 @@ export abstract class Summary {
   /** A copy with a version and a checksum, which the class's `load` reads on any host. */
   abstract save(): Uint8Array;
 
-  /** Frees its memory, for all threads. None may be using it. Closing again does nothing. */
+  /** Frees its memory, for all threads. A call in another thread ends harmlessly. Closing again does nothing. */
   close(): void {
     this.object.close();
   }
@@ -132,7 +132,7 @@ export abstract class Summary {
   /** @internal */
   [Symbol.for('nodejs.util.inspect.custom')](): string {
     const state = this.object.closed ? 'closed' : this.describe();
-    return `${this.constructor.name} ${show(this.name)} (${state})`;
+    return `${this.constructor.name} ${show(this.object.label)} (${state})`;
   }
 
   /** @internal */

@@ -1,8 +1,8 @@
-import { type Burst, now as clock, DynamicField } from '@pkt/mbuf';
+import { type Burst, now as clock, type Duration, DynamicField } from '@pkt/mbuf';
 import {
   burstHandle,
-  checkDuration,
   checkOptions,
+  checkTimeout,
   HeapObject,
   invalid,
   List,
@@ -55,8 +55,8 @@ const DEFINITIONS: MetricDefinition[] = [
 export interface LatencyOptions {
   /** The name by which other threads find it: up to 63 bytes. Made up if left out. */
   name?: string;
-  /** The least time between two stamps, in nanoseconds. 0 stamps a packet a burst. Default 1 ms. */
-  interval?: number;
+  /** The least time between two stamps. 0 stamps a packet a burst. Default 1 ms. */
+  interval?: Duration;
 }
 
 /**
@@ -86,11 +86,11 @@ export interface LatencyStats {
 
 function create(options: LatencyOptions): HeapObject {
   checkOptions('Latency', options, ['name', 'interval']);
-  const interval = checkDuration('interval', options.interval ?? 1e6);
+  const interval = checkTimeout('interval', options.interval ?? 1e6);
   return HeapObject.create(KIND, options.name, (Slot.Buckets + BUCKETS) * 8, (address) => {
     f64[(address >> 3) + Slot.Interval] = interval;
     f64[(address >> 3) + Slot.LastStamp] = -Infinity;
-  });
+  }).collectable();
 }
 
 /** The distance counts, so that a caller's clock that is set back doesn't stop the sampling. */
@@ -266,7 +266,7 @@ export class Latency {
     this.#locked((base) => f64.fill(0, base + Slot.Samples, base + Slot.Buckets + BUCKETS));
   }
 
-  /** Frees it for all threads, none of which may be using it. Closing again does nothing. */
+  /** Frees it for all threads. Closing again does nothing. */
   close(): void {
     this.#object.close();
   }

@@ -60,7 +60,7 @@ function create(options: MetricsOptions): HeapObject {
   const bytes = bytesFor(checkShape(options));
   return HeapObject.create(KIND, options.name, bytes, (address) =>
     format(views.u8.subarray(address, address + bytes), options),
-  );
+  ).collectable();
 }
 
 /**
@@ -69,10 +69,9 @@ function create(options: MetricsOptions): HeapObject {
  * @public
  */
 export class Metrics {
-  /** The name by which other threads find it and telemetry shows it. */
-  readonly name: string;
   /** The memory that the caller gave, or undefined for a table in the heap. */
   readonly memory: Uint8Array | undefined;
+  readonly #label: string;
   readonly #object: HeapObject | undefined;
   readonly #region: Region;
   #closed = false;
@@ -89,10 +88,10 @@ export class Metrics {
     checkOptions('Metrics', options, ['name', 'capacity', 'ports', 'memory']);
     if (options.memory === undefined) {
       this.#object = source instanceof HeapObject ? source : create(options);
-      this.name = this.#object.name;
+      this.#label = this.#object.label;
       this.#region = new Region(views.u8.buffer, this.#object.address);
     } else {
-      this.name = checkName('the name of the metrics', options.name ?? 'metrics');
+      this.#label = checkName('the name of the metrics', options.name ?? 'metrics');
       this.memory = checkBytes('memory', options.memory);
       format(this.memory, options);
       this.#region = new Region(this.memory.buffer, this.memory.byteOffset);
@@ -116,6 +115,11 @@ export class Metrics {
   /** All open tables in the heap, oldest first. */
   static list(): Metrics[] {
     return HeapObject.list(KIND).map((object) => new Metrics(object));
+  }
+
+  /** The name by which other threads find it and telemetry shows it. */
+  get name(): string {
+    return this.#object?.name ?? this.#label;
   }
 
   /** The most metrics that it holds. */
@@ -223,7 +227,7 @@ export class Metrics {
   }
 
   /**
-   * Frees a table in the heap for all threads, none of which may be writing to it. The caller's memory
+   * Frees a table in the heap for all threads. The caller's memory
    * is left as it is. Closing again does nothing.
    */
   close(): void {
@@ -257,7 +261,7 @@ export class Metrics {
   }
 
   #closedError(): PktError {
-    return new PktError('EBADF', `the metrics ${show(this.name)} are closed`);
+    return new PktError('EBADF', `the metrics ${show(this.#label)} are closed`);
   }
 
   #rowOf(port: number | undefined): number {

@@ -2,7 +2,8 @@
 // src/window.ts then makes.
 import { handleAt, itemAt, lengthOf, removeFirst, roomOf, setLength } from '@pkt/mbuf/kernel/list';
 import { List, Meta, State } from '@pkt/mbuf/kernel/layout';
-import { Field, Probation, Slot } from '../src/layout';
+import { free } from '@pkt/mbuf/kernel/pool';
+import { Field, Holder, Probation, Slot } from '../src/layout';
 
 /** @inline */
 function count(window: i32, counter: Field, amount: i32, change: i32): void {
@@ -118,4 +119,29 @@ export function stamp(window: i32, burst: i32, field: i32): i32 {
   }
   store<i32>(window + Field.Stamp, first + length);
   return 0;
+}
+
+/** Gives the lock from one holder to another. Returns who had it, which is `from` on success. */
+export function handOver(window: i32, from: i32, to: i32): i32 {
+  return atomic.cmpxchg<i32>(window + Field.Lock, from, to);
+}
+
+/** Frees every packet, and empties its slot. */
+export function freePackets(window: i32): void {
+  const end = load<i32>(window + Field.End);
+  for (let next = load<i32>(window + Field.Next); next != end; next++) {
+    const slot = window + ((next & load<i32>(window + Field.Mask)) << 2);
+    let item = load<i32>(slot, Field.Slots);
+    store<i32>(slot, Slot.Empty, Field.Slots);
+    while (item >= Slot.Item) {
+      const packet = item & ~Slot.More;
+      item = item & Slot.More ? load<i32>(packet + load<i32>(window + Field.Link)) : Slot.Empty;
+      free(packet);
+    }
+  }
+}
+
+/** For a buffer that has lost its owner. If that was in a call, the slots can't be trusted. */
+export function dispose(window: i32): void {
+  if (handOver(window, Holder.Nobody, Holder.Closed) == Holder.Nobody) freePackets(window);
 }

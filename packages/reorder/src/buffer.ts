@@ -2,20 +2,21 @@ import { type Burst, DynamicField, type Mbuf, PktError } from '@pkt/mbuf';
 import {
   burstHandle,
   checkChoice,
-  checkLayout,
   checkOptions,
-  core,
+  disposalBy,
   HeapObject,
-  Layout,
   liveHandle,
-  loadKernel,
   mbufAt,
   notLiveError,
   show,
+  takeHandle,
   views,
+  Weight,
 } from '@pkt/mbuf/internal';
-import { type Kernel, wasm } from './kernel.generated.js';
+import { wasm } from './kernel.generated.js';
+import { kernel } from './kernel.js';
 import { Field, Slot } from './layout.js';
+import { enter, leave, leaveClosed } from './lock.js';
 import {
   checkOnGap,
   checkSequence,
@@ -26,11 +27,10 @@ import {
 import type { InsertResult, ReorderOptions, ReorderStats } from './types.js';
 import { NO_LIMIT, Window } from './window.js';
 
-checkLayout('@pkt/reorder', Layout.Version);
-
 const { i32, u32 } = views;
-const { insert, forget, drain, stamp } = loadKernel<Kernel>(wasm);
+const { insert, forget, drain, stamp, freePackets } = kernel;
 const KIND = 'reorder buffer';
+const TYPICAL_PACKETS = 32;
 
 let sequenceField: DynamicField | undefined;
 
@@ -58,12 +58,12 @@ function create(options: ReorderBufferOptions): HeapObject {
   return HeapObject.create(KIND, options.name, settings.bytes, (address) => {
     new Window(i32.buffer, address).initialize(settings);
     i32[(address + Field.Link) >> 2] = link;
-  });
+  }).collectable(disposalBy(wasm), TYPICAL_PACKETS * Weight.Packet);
 }
 
 /**
  * Puts packets back into the order of their {@link ReorderBuffer.sequenceField}. It owns the
- * packets in it. Any thread may use it, but only one at a time.
+ * packets in it. Any thread may use or close it, and their calls take turns.
  * @public
  */
 export class ReorderBuffer {
@@ -146,15 +146,25 @@ export class ReorderBuffer {
    * buffer's start, or 0. The packets stay yours.
    */
   stamp(burst: Burst): void {
-    const list = burstHandle(burst);
-    if (this.#open().get(Field.Started) === 0) this.#window.startAt(0);
-    const stale = stamp(this.#object.address, list, this.#field);
-    if (stale !== 0) throw notLiveError(stale);
+    const entered = enter(this.#object);
+    try {
+      const list = burstHandle(burst);
+      if (this.#window.get(Field.Started) === 0) this.#window.startAt(0);
+      const stale = stamp(this.#object.address, list, this.#field);
+      if (stale !== 0) throw notLiveError(stale);
+    } finally {
+      leave(this.#object, entered);
+    }
   }
 
   /** Takes a packet if the result is `stored`. Otherwise it is still yours. */
   insert(packet: Mbuf, now?: number): InsertResult {
-    return this.#insert(liveHandle(packet), this.#open().timeOf(now));
+    const entered = enter(this.#object);
+    try {
+      return this.#insert(packet, this.#window.timeOf(now));
+    } finally {
+      leave(this.#object, entered);
+    }
   }
 
   /**
@@ -162,56 +172,81 @@ export class ReorderBuffer {
    * that of the packet which is now first in the burst.
    */
   insertBurst(burst: Burst, now?: number): InsertResult {
-    const address = this.#object.address;
-    const list = burstHandle(burst);
-    const time = this.#window.timeOf(now);
-    for (let index = 0; (index = insert(address, list, index, this.#field, time)) >= 0; index++) {
-      let result: InsertResult | undefined;
-      try {
-        result = this.#insert(liveHandle(burst.at(index)), time);
-      } finally {
-        if (result !== 'stored') forget(list, index);
+    const entered = enter(this.#object);
+    try {
+      const address = this.#object.address;
+      const list = burstHandle(burst);
+      const time = this.#window.timeOf(now);
+      for (let index = 0; (index = insert(address, list, index, this.#field, time)) >= 0; index++) {
+        let result: InsertResult | undefined;
+        try {
+          result = this.#insert(burst.at(index), time);
+        } finally {
+          if (result !== 'stored') forget(list, index);
+        }
+        if (result !== 'stored') return result;
       }
-      if (result !== 'stored') return result;
+      return 'stored';
+    } finally {
+      leave(this.#object, entered);
     }
-    return 'stored';
   }
 
   /** Says that no packet will come with this number, so that nothing waits for it. */
   markDropped(sequence: number, now?: number): InsertResult {
-    return this.#open().place(sequence, Slot.Dropped, this.#window.timeOf(now));
+    const entered = enter(this.#object);
+    try {
+      return this.#window.place(sequence, Slot.Dropped, this.#window.timeOf(now));
+    } finally {
+      leave(this.#object, entered);
+    }
   }
 
   /** Adds packets to a burst, in order, up to the first gap that is waited for. Returns how many. */
   drain(burst: Burst, now?: number): number {
-    return this.#drain(burst, this.#window.timeOf(now), NO_LIMIT);
+    const entered = enter(this.#object);
+    try {
+      return this.#drain(burst, this.#window.timeOf(now), NO_LIMIT);
+    } finally {
+      leave(this.#object, entered);
+    }
   }
 
   /** Gives up every gap, and drains. Call it until it returns 0 to empty the buffer. */
   flush(burst: Burst): number {
-    burstHandle(burst);
-    this.#open().releaseAll();
-    return this.#drain(burst, -Infinity, NO_LIMIT);
+    const entered = enter(this.#object);
+    try {
+      burstHandle(burst);
+      this.#window.releaseAll();
+      return this.#drain(burst, -Infinity, NO_LIMIT);
+    } finally {
+      leave(this.#object, entered);
+    }
   }
 
   /** Frees the packets, and returns how many. The next insert sets the start. */
   reset(): number {
-    const length = this.length;
-    this.#window.reset((first) => {
-      for (let item = first; item !== Slot.Empty;) {
-        const packet = item & ~Slot.More;
-        item = this.#after(item);
-        core.free(packet);
-      }
-    });
-    return length;
+    const entered = enter(this.#object);
+    try {
+      const length = this.length;
+      freePackets(this.#object.address);
+      this.#window.reset();
+      return length;
+    } finally {
+      leave(this.#object, entered);
+    }
   }
 
-  /** Frees the buffer and its packets. Closing again does nothing. */
+  /** Frees the buffer and its packets, once any call in another thread has ended. Closing again does nothing. */
   close(): void {
-    if (this.#object.closed) return;
+    try {
+      enter(this.#object);
+    } catch (error) {
+      if ((error as PktError).code === 'EBADF') return;
+      throw error;
+    }
     this.reset();
-    this.#object.close();
+    leaveClosed(this.#object);
   }
 
   /** Closes the buffer at the end of a `using` block. */
@@ -222,27 +257,37 @@ export class ReorderBuffer {
   /** @internal */
   [Symbol.for('nodejs.util.inspect.custom')](): string {
     const state = this.#object.closed ? 'closed' : `${this.length} packets`;
-    return `ReorderBuffer ${show(this.name)} (${state})`;
+    return `ReorderBuffer ${show(this.#object.label)} (${state})`;
   }
 
   /** @internal */
   drainUpTo(burst: Burst, sequence: number): number {
-    burstHandle(burst);
-    const reach = Math.min(this.#open().offsetOf(sequence), 2 * this.window);
-    if (reach <= 0 || this.next === undefined) return 0;
-    this.#window.releaseNext(reach);
-    return this.#drain(burst, -Infinity, reach);
+    const entered = enter(this.#object);
+    try {
+      burstHandle(burst);
+      const reach = Math.min(this.#window.offsetOf(sequence), 2 * this.window);
+      if (reach <= 0 || this.next === undefined) return 0;
+      this.#window.releaseNext(reach);
+      return this.#drain(burst, -Infinity, reach);
+    } finally {
+      leave(this.#object, entered);
+    }
   }
 
   /** @internal */
   setMinimum(sequence: number): void {
-    checkSequence('the minimum', sequence, 32 - this.#open().get(Field.Shift));
-    if (this.length > 0) {
-      const what = `the reorder buffer ${show(this.name)} holds ${this.length} packets`;
-      throw new PktError('ENOTEMPTY', `${what}; flush or reset it first`);
+    const entered = enter(this.#object);
+    try {
+      checkSequence('the minimum', sequence, 32 - this.#window.get(Field.Shift));
+      if (this.length > 0) {
+        const what = `the reorder buffer ${show(this.#object.label)} holds ${this.length} packets`;
+        throw new PktError('ENOTEMPTY', `${what}; flush or reset it first`);
+      }
+      this.#window.reset();
+      this.#window.startAt(sequence);
+    } finally {
+      leave(this.#object, entered);
     }
-    this.#window.reset();
-    this.#window.startAt(sequence);
   }
 
   /** Throws `EBADF` if the window's memory is gone. */
@@ -260,12 +305,14 @@ export class ReorderBuffer {
     return (item & Slot.More) === 0 ? Slot.Empty : i32[this.#linkOf(item)];
   }
 
-  #insert(packet: number, now: number): InsertResult {
+  #insert(mbuf: Mbuf, now: number): InsertResult {
+    const packet = liveHandle(mbuf);
     const window = this.#window;
     const sequence = u32[(packet + this.#field) >> 2];
     const result = window.place(sequence, packet, now);
     const kept =
       result === 'duplicate' && window.get(Field.Link) !== 0 && this.#append(sequence, packet);
+    if (kept || result === 'stored') takeHandle(mbuf);
     return window.count(kept ? 'stored' : result);
   }
 

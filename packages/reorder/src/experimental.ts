@@ -6,7 +6,9 @@ import type { Burst } from '@pkt/mbuf';
 import { alignToCacheLine } from '@pkt/mbuf/internal';
 import { bufferSettingsOf, type ReorderBuffer, type ReorderBufferOptions } from './buffer.js';
 
-export * from './index.js';
+// Not from index.js, which would then share a file with the buffer, for bundlers to keep whole.
+export { ReorderBuffer, type ReorderBufferOptions } from './buffer.js';
+export * from './queue.js';
 
 /**
  * Gives up the gaps before `sequence`, and adds the packets before it to a burst. Returns how many.

@@ -1,5 +1,4 @@
-import { now, PktError } from '@pkt/mbuf';
-import { checkInteger, checkOptions, invalid } from '@pkt/mbuf/internal';
+import { checkInteger, checkOptions, invalid, now, PktError } from '@pkt/mbuf/plain';
 import { ReorderQueue } from './reorder-queue.js';
 import { checkOnGap, checkSequence, SHARED_OPTIONS } from './settings.js';
 import type { InsertResult, ReorderOptions, ReorderStats } from './types.js';

@@ -42,8 +42,16 @@ export const enum Field {
   LookBack = 148,
   /** How many numbers from Next on lie before all that came, and so may never have been sent. */
   Leading = 152,
+  /** Of a buffer: the threadId + 1 of the thread that is in a call on it, or a Holder. */
+  Lock = 156,
   /** With a timeout, the slots are followed by the time at which each was first missed. */
   Slots = 192,
+}
+
+export const enum Holder {
+  Nobody = 0,
+  /** For good. */
+  Closed = -1,
 }
 
 /** With ResyncAfter, a number that leaps ahead alone proves nothing about those that it passed. */

@@ -1,4 +1,4 @@
-import { checkOptions, invalid } from '@pkt/mbuf/internal';
+import { checkOptions, invalid } from '@pkt/mbuf/plain';
 import { Field, Slot } from './layout.js';
 import { checkOnGap, settingsOf, SHARED_OPTIONS } from './settings.js';
 import type { InsertResult, ReorderOptions, ReorderStats } from './types.js';

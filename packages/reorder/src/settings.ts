@@ -1,4 +1,4 @@
-import { checkDuration, checkInteger, invalid } from '@pkt/mbuf/internal';
+import { checkInteger, checkTimeout, invalid } from '@pkt/mbuf/plain';
 import { Field } from './layout.js';
 import type { ReorderOptions } from './types.js';
 
@@ -38,7 +38,7 @@ export function settingsOf(options: ReorderOptions): Settings {
   if (bits !== 16 && bits !== 32) throw invalid('bits', '16 or 32', bits);
   // A number three windows ahead must not look like one behind.
   const window = checkInteger('window', options.window ?? 1024, 1, bits === 16 ? 8192 : 2 ** 22);
-  const timeout = checkDuration('timeout', options.timeout ?? Infinity);
+  const timeout = checkTimeout('timeout', options.timeout ?? Infinity);
   const slots = 2 ** (32 - Math.clz32(2 * window - 1));
   const timeBytes = timeout === Infinity ? 0 : Float64Array.BYTES_PER_ELEMENT;
   return {

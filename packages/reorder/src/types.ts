@@ -1,3 +1,5 @@
+import type { Duration } from '@pkt/mbuf';
+
 /**
  * What became of an insert. Anything but `stored` leaves the packet or value with the caller.
  *
@@ -31,8 +33,8 @@ export interface ReorderOptions {
    * waited for, as a gap that isn't reported. Less than `window`. Default 0.
    */
   lookBack?: number;
-  /** Nanoseconds to wait for a number, from when a later one came. Default: no limit. */
-  timeout?: number;
+  /** How long to wait for a number, from when a later one came. Default: no limit. */
+  timeout?: Duration;
   /**
    * Puts jumps on probation, as RFC 3550 does: it starts afresh once this many numbers in a row
    * agree on one, forwards or back, and a lone number far ahead gives up no gap that is still being

@@ -4,8 +4,7 @@
 //         | being let go |  the window ...   |
 //
 // There are slots for two windows, so moving the window moves no item and can lose none.
-import { now as clock } from '@pkt/mbuf';
-import { invalid } from '@pkt/mbuf/internal';
+import { invalid, now as clock } from '@pkt/mbuf/plain';
 import { Field, Probation, Slot } from './layout.js';
 import { checkSequence, type Settings } from './settings.js';
 import type { InsertResult, ReorderOptions, ReorderStats } from './types.js';
@@ -191,14 +190,10 @@ export class Window {
     if (rest === Slot.Empty) this.#advance(1);
   }
 
-  /** Forgets everything but the counters, and hands each item to `discard`. */
-  reset(discard?: (item: number) => void): void {
+  /** Forgets everything but the counters. */
+  reset(): void {
     const next = this.get(Field.Next);
-    for (let offset = this.span - 1; offset >= 0; offset--) {
-      const item = this.itemAt(next + offset);
-      this.replace(next + offset, Slot.Empty);
-      if (item >= Slot.Item) discard?.(item);
-    }
+    for (let offset = this.span - 1; offset >= 0; offset--) this.replace(next + offset, Slot.Empty);
     this.startAt(0);
     this.#add(Field.Discarded, this.get(Field.Length));
     this.#set(Field.Length, 0);

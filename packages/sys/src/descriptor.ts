@@ -1,15 +1,26 @@
 import { closeSync, constants, openSync } from 'node:fs';
 import { PktError } from '@pkt/mbuf';
-import { checkBytes, checkInteger, invalid, show } from '@pkt/mbuf/internal';
+import { checkBytes, checkInteger, invalid, Lifetime, show, Weight } from '@pkt/mbuf/internal';
 import { lastErrorCode, withSystemErrors } from './errors.js';
 import type { IoVector } from './io-vector.js';
 import { ioctl } from './ioctl.js';
 import { koffi, libc } from './libc.js';
 import { Watcher } from './watcher.js';
 
+function closerOf(fd: number, watcher: Watcher): () => void {
+  return () => {
+    try {
+      watcher.close();
+      closeSync(fd);
+    } catch {
+      // Its owner is no longer there to be told.
+    }
+  };
+}
+
 /**
  * An open file, device or socket that never blocks and that child processes don't inherit. It
- * belongs to the thread that opened it, and is closed when that thread ends.
+ * belongs to the thread that opened it, and is closed when that thread ends or it is unreachable.
  * @public
  */
 export class Descriptor {
@@ -17,6 +28,7 @@ export class Descriptor {
   readonly name: string;
   /** @internal */
   readonly watcher: Watcher;
+  readonly #lifetime: Lifetime;
   #fd: number;
 
   /** @internal */
@@ -24,6 +36,7 @@ export class Descriptor {
     this.#fd = fd;
     this.name = name;
     this.watcher = new Watcher(fd);
+    this.#lifetime = new Lifetime(Weight.Descriptor, closerOf(fd, this.watcher));
   }
 
   /**
@@ -41,12 +54,24 @@ export class Descriptor {
   }
 
   /**
-   * Its number, for calls of `node:fs`. Don't close it by that.
+   * Its number, for calls of `node:fs`. Don't close it by that. A number may outlive this object, so
+   * once it has been read, the descriptor stays open even if it is unreachable.
    * @throws `EBADF` once it is closed.
    */
   get fd(): number {
+    this.keepOpen();
+    return this.number;
+  }
+
+  /** For a call that doesn't keep it. @internal */
+  get number(): number {
     if (this.#fd < 0) throw new PktError('EBADF', `${show(this.name)} is closed`);
     return this.#fd;
+  }
+
+  /** Keeps it open even if it is unreachable. @internal */
+  keepOpen(): void {
+    this.#lifetime.cancel();
   }
 
   /** Whether it has been closed. */
@@ -64,7 +89,7 @@ export class Descriptor {
     if (typeof argument === 'number') checkInteger('argument', argument, 0, 0xffff_ffff);
     else checkBytes('argument', argument);
     const action = `make the request 0x${request.toString(16)} of ${show(this.name)}`;
-    return ioctl(this.fd, request, argument, action);
+    return ioctl(this.number, request, argument, action);
   }
 
   /**
@@ -72,7 +97,7 @@ export class Descriptor {
    * @returns How many bytes were read, or the name of the error, such as `EAGAIN`.
    */
   read(vector: IoVector): number | string {
-    const count = libc.readv(this.fd, addressOf(vector), vector.length);
+    const count = libc.readv(this.number, addressOf(vector), vector.length);
     if (count >= 0) return count;
     return lastErrorCode() === 'EINTR' ? this.read(vector) : lastErrorCode();
   }
@@ -82,7 +107,7 @@ export class Descriptor {
    * @returns How many bytes were written, or the name of the error, such as `EAGAIN`.
    */
   write(vector: IoVector): number | string {
-    const count = libc.writev(this.fd, addressOf(vector), vector.length);
+    const count = libc.writev(this.number, addressOf(vector), vector.length);
     if (count >= 0) return count;
     return lastErrorCode() === 'EINTR' ? this.write(vector) : lastErrorCode();
   }
@@ -92,6 +117,7 @@ export class Descriptor {
     if (this.#fd < 0) return;
     const fd = this.#fd;
     this.#fd = -1;
+    this.#lifetime.cancel();
     try {
       this.watcher.close();
     } finally {
@@ -112,6 +138,6 @@ function addressOf(vector: IoVector): bigint {
 
 /** The number of an argument that must be an open Descriptor. */
 export function fdOf(descriptor: Descriptor): number {
-  if (typeof descriptor?.ioctl === 'function') return descriptor.fd;
+  if (typeof descriptor?.ioctl === 'function') return descriptor.number;
   throw invalid('descriptor', 'a Descriptor', descriptor);
 }

@@ -29,6 +29,12 @@ const RANGE_BYTES = 32;
 const MIB = 2 ** 20;
 const STAT_BLOCK_BYTES = 512;
 
+/** A program that locks a file for life needn't hold on to its descriptor. */
+function keptIf(locked: boolean, file: Descriptor): boolean {
+  if (locked) file.keepOpen();
+  return locked;
+}
+
 /**
  * Locks a whole file with `flock`, until it is unlocked or closed, or its thread or process ends.
  * @returns False if another descriptor, in any process, has a lock that is in the way.
@@ -39,7 +45,7 @@ export function tryLockFile(file: Descriptor, mode: 'shared' | 'exclusive' = 'ex
   const [fd, action] = [fdOf(file), `lock ${show(file.name)}`];
   const operation = (shared ? Flock.Shared : Flock.Exclusive) | Flock.NoWait;
   const result = uninterrupted(() => libc.flock(fd, operation));
-  return unlessBlocked(result, action) !== undefined;
+  return keptIf(unlessBlocked(result, action) !== undefined, file);
 }
 
 /**
@@ -82,7 +88,7 @@ function controlRange(
  * @public
  */
 export function tryLockRange(file: Descriptor, start: number, length: number): boolean {
-  return controlRange(file, RANGE.set, RANGE.write, start, length) !== undefined;
+  return keptIf(controlRange(file, RANGE.set, RANGE.write, start, length) !== undefined, file);
 }
 
 /**

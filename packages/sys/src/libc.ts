@@ -1,5 +1,6 @@
 // The C library through koffi, which is loaded by the first call that needs it.
 import { PktError } from '@pkt/mbuf';
+import { discardPagesWith } from '@pkt/mbuf/internal';
 import type Koffi from 'koffi';
 
 /** A number is an address; koffi passes the address of a view's first byte. */
@@ -23,6 +24,7 @@ interface Calls {
   getsockopt(fd: number, level: number, name: number, value: Pointer, length: Pointer): number;
   ioctl(fd: number, request: number, type: 'void *', argument: Pointer): number;
   listen(fd: number, backlog: number): number;
+  madvise(at: Pointer, length: number, advice: number): number;
   mmap(at: bigint, length: number, access: number, flags: number, fd: number, offset: 0): unknown;
   munmap(at: unknown, length: number): number;
   poll(entries: Pointer, count: number, milliseconds: number): number;
@@ -57,6 +59,7 @@ const PROTOTYPES: Record<keyof Calls, string> = {
   getsockopt: 'int getsockopt(int, int, int, void *, void *)',
   ioctl: 'int ioctl(int, unsigned long, ...)',
   listen: 'int listen(int, int)',
+  madvise: 'int madvise(void *, size_t, int)',
   mmap: 'intptr_t mmap(void *, size_t, int, int, int, int64_t)',
   munmap: 'int munmap(intptr_t, size_t)',
   poll: 'int poll(void *, unsigned long, int)',
@@ -80,6 +83,10 @@ const LINUX_ONLY = /^(accept4|dup3|epoll_.*|posix_fallocate|prctl|(recv|send)mms
 export const isLinux: boolean = process.platform === 'linux';
 export const LINUX_CLOEXEC = 0x8_0000;
 
+/** A multiple of every system's page size. */
+export const PAGE = 65536;
+const MADV_DONTNEED = 4;
+
 let loaded: typeof Koffi | undefined;
 
 export function koffi(): typeof Koffi {
@@ -100,11 +107,19 @@ function load(): typeof Koffi {
     const require = process.getBuiltinModule('node:module').createRequire(import.meta.url);
     const module = require('koffi') as typeof Koffi;
     bindAll(module.load(null));
+    if (isLinux) discardPagesWith(discardPages);
     return module;
   } catch (cause) {
     const remedy = 'install optional dependencies too, and keep @pkt/sys out of bundles';
     throw new PktError('ENOTSUP', `@pkt/sys cannot load koffi; ${remedy}`, { cause });
   }
+}
+
+/** Gives the whole pages within a part of the heap back to the system. They then read as zeros. */
+function discardPages({ buffer, byteOffset, length }: Uint8Array): void {
+  const start = Math.ceil(byteOffset / PAGE) * PAGE;
+  const bytes = Math.floor((byteOffset + length) / PAGE) * PAGE - start;
+  if (bytes > 0) libc.madvise(new Uint8Array(buffer, start, bytes), bytes, MADV_DONTNEED);
 }
 
 /** All at once: koffi can abort the process if a Worker is terminated while it binds one. */

@@ -3,7 +3,7 @@
 // V8 takes those straight from the system, in whole pages, and never from malloc.
 import { fstatSync } from 'node:fs';
 import { PktError } from '@pkt/mbuf';
-import { checkInteger, checkOptions, show } from '@pkt/mbuf/internal';
+import { checkInteger, checkOptions, Lifetime, show, Weight } from '@pkt/mbuf/internal';
 import { type Descriptor, fdOf } from './descriptor.js';
 import { systemError } from './errors.js';
 import { isLinux, koffi, libc } from './libc.js';
@@ -14,6 +14,8 @@ const MAP_SHARED = 0x1;
 const MAP_PRIVATE = 0x2;
 const MAP_FIXED = 0x10;
 const MAP_ANONYMOUS = isLinux ? 0x20 : 0x1000;
+
+function nothing(): void {}
 
 function reservePages(length: number): SharedArrayBuffer {
   try {
@@ -69,6 +71,8 @@ export class Mapping {
    * faster when they are given a length.
    */
   readonly buffer: SharedArrayBuffer;
+  /** V8 unmaps the pages by itself, but doesn't count them, nor that mappings are scarce. */
+  readonly #lifetime: Lifetime;
   #closed = false;
 
   /**
@@ -80,7 +84,8 @@ export class Mapping {
     const { file } = options;
     const length = lengthToMap(file, options.length);
     this.buffer = reservePages(length);
-    mapOver(this.#address, length, file.fd, `map ${show(file.name)}`);
+    mapOver(this.#address, length, file.number, `map ${show(file.name)}`);
+    this.#lifetime = new Lifetime(Weight.Descriptor + length, nothing);
   }
 
   /** Whether it has been closed. */
@@ -97,6 +102,7 @@ export class Mapping {
     const flags = MAP_PRIVATE | MAP_ANONYMOUS;
     replacePages(this.#address, this.buffer.byteLength, flags, -1, 'unmap a file');
     this.#closed = true;
+    this.#lifetime.cancel();
   }
 
   /** Closes it at the end of a `using` block. */

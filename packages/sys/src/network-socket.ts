@@ -55,14 +55,17 @@ export class NetworkSocket extends Descriptor {
   /** The `struct sockaddr` that it is bound to. */
   get address(): Buffer {
     const [address, length] = [Buffer.alloc(MOST_ADDRESS_BYTES), Int32Array.of(MOST_ADDRESS_BYTES)];
-    checked(libc.getsockname(this.fd, address, length), `read the address of ${show(this.name)}`);
+    checked(
+      libc.getsockname(this.number, address, length),
+      `read the address of ${show(this.name)}`,
+    );
     return address.subarray(0, length[0]);
   }
 
   /** Binds it to a `struct sockaddr`. */
   bind(address: Uint8Array): void {
     const { length } = checkBytes('address', address);
-    checked(libc.bind(this.fd, address, length), `bind ${show(this.name)}`);
+    checked(libc.bind(this.number, address, length), `bind ${show(this.name)}`);
   }
 
   /** Sets an option to an integer or a structure. */
@@ -72,7 +75,7 @@ export class NetworkSocket extends Descriptor {
         ? Int32Array.of(checkInteger('value', value, -MOST_INT - 1, MOST_INT))
         : checkBytes('value', value);
     const action = this.#about('set', level, option);
-    checked(libc.setsockopt(this.fd, level, option, bytes, bytes.byteLength), action);
+    checked(libc.setsockopt(this.number, level, option, bytes, bytes.byteLength), action);
   }
 
   /**
@@ -83,7 +86,7 @@ export class NetworkSocket extends Descriptor {
     const value = new Uint32Array(checkInteger('words', words, 1, 64));
     const length = Int32Array.of(value.byteLength);
     const action = this.#about('read', level, option);
-    checked(libc.getsockopt(this.fd, level, option, value, length), action);
+    checked(libc.getsockopt(this.number, level, option, value, length), action);
     return value.subarray(0, Math.ceil(length[0] / 4));
   }
 
@@ -99,7 +102,7 @@ export class NetworkSocket extends Descriptor {
     const bytes = new Uint8Array(memory);
     bytes.set(program, 16);
     new BigUint64Array(memory).set([BigInt(count), koffi().address(bytes) + 16n]);
-    const result = libc.setsockopt(this.fd, SOL_SOCKET, SO_ATTACH_FILTER, bytes, 16);
+    const result = libc.setsockopt(this.number, SOL_SOCKET, SO_ATTACH_FILTER, bytes, 16);
     checked(result, `attach a filter to ${show(this.name)}`);
   }
 
@@ -108,7 +111,7 @@ export class NetworkSocket extends Descriptor {
    * @returns How many were received, or the name of the error, such as `EAGAIN`.
    */
   receiveMessages(messages: MessageVector, count: number, flags: number = 0): number | string {
-    const result = libc.recvmmsg(this.fd, checkMessages(messages, count), count, flags, null);
+    const result = libc.recvmmsg(this.number, checkMessages(messages, count), count, flags, null);
     return result < 0 ? lastErrorCode() : result;
   }
 
@@ -117,7 +120,7 @@ export class NetworkSocket extends Descriptor {
    * @returns How many were sent or, if the first failed, the name of the error.
    */
   sendMessages(messages: MessageVector, count: number): number | string {
-    const result = libc.sendmmsg(this.fd, checkMessages(messages, count), count, 0);
+    const result = libc.sendmmsg(this.number, checkMessages(messages, count), count, 0);
     return result < 0 ? lastErrorCode() : result;
   }
 

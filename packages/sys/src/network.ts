@@ -43,14 +43,14 @@ export function interfaceIoctl(request: number, argument: Uint8Array): void {
 function inNamespace<T>(target: number, action: () => T): T {
   const home = Descriptor.open('/proc/thread-self/ns/net', 0);
   try {
-    if (fstatSync(home.fd).ino === fstatSync(target).ino) return action();
+    if (fstatSync(home.number).ino === fstatSync(target).ino) return action();
     // Going nowhere first proves that the thread is allowed to come back.
-    checked(libc.setns(home.fd, CLONE_NEWNET), 'change network namespace');
+    checked(libc.setns(home.number, CLONE_NEWNET), 'change network namespace');
     checked(libc.setns(target, CLONE_NEWNET), 'change network namespace');
     try {
       return action();
     } finally {
-      checked(libc.setns(home.fd, CLONE_NEWNET), 'return to the network namespace');
+      checked(libc.setns(home.number, CLONE_NEWNET), 'return to the network namespace');
     }
   } finally {
     home.close();

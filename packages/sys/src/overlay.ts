@@ -1,11 +1,8 @@
 import { PktError } from '@pkt/mbuf';
 import { checkBytes, show } from '@pkt/mbuf/internal';
 import { Descriptor } from './descriptor.js';
-import { koffi } from './libc.js';
+import { koffi, PAGE } from './libc.js';
 import { lengthToMap, mapOver } from './mapping.js';
-
-/** A multiple of every system's page size. */
-const PAGE = 65536;
 
 /**
  * Puts the start of a file in the place of `pages`, for every thread and for as long as their buffer
@@ -22,7 +19,7 @@ export function mapFileAt(path: string, pages: Uint8Array): void {
   }
   const file = Descriptor.open(path);
   try {
-    mapOver(koffi().address(pages), lengthToMap(file, length), file.fd, `map ${show(path)}`);
+    mapOver(koffi().address(pages), lengthToMap(file, length), file.number, `map ${show(path)}`);
   } finally {
     file.close();
   }

@@ -1,12 +1,6 @@
 import { clearTimeout, setImmediate, setTimeout } from 'node:timers';
-import { now } from '@pkt/mbuf';
-import {
-  checkBoolean,
-  checkChoice,
-  checkDuration,
-  checkOptions,
-  invalid,
-} from '@pkt/mbuf/internal';
+import { type Duration, now } from '@pkt/mbuf';
+import { checkBoolean, checkChoice, checkOptions, checkTimeout, invalid } from '@pkt/mbuf/internal';
 import { type Descriptor, fdOf } from './descriptor.js';
 import { lastErrorCode, systemError } from './errors.js';
 import { libc } from './libc.js';
@@ -41,8 +35,8 @@ export interface PollRequest {
  * @public
  */
 export interface PollOptions {
-  /** Nanoseconds to wait at most, rounded up to a millisecond. Default `Infinity`. */
-  timeout?: number;
+  /** How long to wait at most, rounded up to a millisecond. Default `Infinity`. */
+  timeout?: Duration;
   /** Rejects the wait with its reason. */
   signal?: AbortSignal;
   /** Whether the wait keeps the process or Worker alive. Default true. */
@@ -67,7 +61,7 @@ function pollOnce<T extends PollRequest>(requests: readonly T[], milliseconds: n
   const words = requests.length * Entry.Words;
   if (words > entries.length) entries = new Int32Array(words);
   for (let index = 0; index < requests.length; index++) {
-    entries[index * Entry.Words + Entry.Fd] = requests[index].descriptor.fd;
+    entries[index * Entry.Words + Entry.Fd] = requests[index].descriptor.number;
     entries[index * Entry.Words + Entry.Events] = eventOf(requests[index]);
   }
   // Once interrupted, it only looks, and leaves the rest of the wait to the caller's deadline.
@@ -88,7 +82,7 @@ export function pollSync<T extends PollRequest>(
 ): T[] {
   checkOptions('pollSync', options, ['timeout']);
   checkRequests(requests);
-  let left = checkDuration('timeout', options.timeout ?? Infinity);
+  let left = checkTimeout('timeout', options.timeout ?? Infinity);
   const deadline = now() + left;
   for (;;) {
     const ready = pollOnce(requests, Math.min(LONGEST_BLOCK_MS, Math.ceil(left / 1e6)));
@@ -109,7 +103,7 @@ export async function poll<T extends PollRequest>(
   checkRequests(requests);
   const { signal } = options;
   const ref = checkBoolean('ref', options.ref ?? true);
-  let left = checkDuration('timeout', options.timeout ?? Infinity);
+  let left = checkTimeout('timeout', options.timeout ?? Infinity);
   signal?.throwIfAborted();
   if (left === 0) return pollOnce(requests, 0);
   const deadline = left === Infinity ? left : now() + left;

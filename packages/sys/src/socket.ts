@@ -114,7 +114,7 @@ export class UnixSocket extends Descriptor {
       type,
     );
     try {
-      setUp(socket.fd, address, action);
+      setUp(socket.number, address, action);
       return socket;
     } catch (error) {
       socket.close();
@@ -128,17 +128,20 @@ export class UnixSocket extends Descriptor {
    */
   get sendBufferSize(): number {
     const [value, length] = [new Int32Array(1), Int32Array.of(4)];
-    checked(libc.getsockopt(this.fd, SOL_SOCKET, SO_SNDBUF, value, length), 'read a buffer size');
+    checked(
+      libc.getsockopt(this.number, SOL_SOCKET, SO_SNDBUF, value, length),
+      'read a buffer size',
+    );
     return value[0];
   }
   set sendBufferSize(bytes: number) {
     const value = Int32Array.of(checkInteger('sendBufferSize', bytes, 1, 2 ** 30));
-    checked(libc.setsockopt(this.fd, SOL_SOCKET, SO_SNDBUF, value, 4), 'set a buffer size');
+    checked(libc.setsockopt(this.number, SOL_SOCKET, SO_SNDBUF, value, 4), 'set a buffer size');
   }
 
   /** The next connection to a listening socket, which is yours to close, or undefined if none waits. */
   accept(): UnixSocket | undefined {
-    const { fd } = this;
+    const fd = this.number;
     const accepted = adopt(`accept on ${show(this.name)}`, () => acceptNext(fd));
     return accepted === undefined ? undefined : new UnixSocket(accepted, this.name, this.type);
   }
@@ -150,7 +153,7 @@ export class UnixSocket extends Descriptor {
    */
   send(bytes: Uint8Array): number | undefined {
     const { length } = checkBytes('bytes', bytes);
-    const sent = uninterrupted(() => libc.send(this.fd, bytes, length, MSG_NOSIGNAL));
+    const sent = uninterrupted(() => libc.send(this.number, bytes, length, MSG_NOSIGNAL));
     return unlessBlocked(sent, 'send on a socket');
   }
 
@@ -163,7 +166,7 @@ export class UnixSocket extends Descriptor {
   receive(into: Uint8Array): number | undefined {
     const { length } = checkBytes('into', into);
     const flags = this.type === 'seqpacket' ? LINUX_MSG_TRUNC : 0;
-    const received = uninterrupted(() => libc.recv(this.fd, into, length, flags));
+    const received = uninterrupted(() => libc.recv(this.number, into, length, flags));
     return unlessBlocked(received, 'receive on a socket');
   }
 }

@@ -1,7 +1,7 @@
 // One frame to or from a device in one system call, with no copy on our side.
 import { Burst, type Mempool, PktError } from '@pkt/mbuf';
 import {
-  allocateBlock,
+  allocateOwnedBlock,
   core,
   freeBlock,
   linearize,
@@ -54,7 +54,7 @@ export class Frames {
     this.#pool = pool;
     this.#dataRoom = pool.dataRoom;
     this.#spare = new Burst(segments);
-    this.header = allocateBlock(Header.Size, 'a virtio header');
+    this.header = allocateOwnedBlock(Header.Size, 'a virtio header');
     this.#writing = new IoVector({ buffer });
     this.#reading = new IoVector({ buffer, capacity: 1 + segments });
     this.#reading.push(this.header, Header.Size);

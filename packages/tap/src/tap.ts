@@ -2,8 +2,9 @@ import { clearInterval, setInterval } from 'node:timers';
 import {
   type BlockRequest,
   type Burst,
+  type Duration,
   type Mbuf,
-  type Mempool,
+  Mempool,
   now,
   PktError,
   type PollableInput,
@@ -17,15 +18,18 @@ import {
   burstHandle,
   checkBoolean,
   checkChoice,
-  checkDuration,
   checkInteger,
   checkOptions,
+  checkTimeout,
   invalid,
+  Lifetime,
   receiveFrom,
   receiveFromSync,
   show,
+  timeLeft,
   transmitTo,
   transmitToSync,
+  Weight,
 } from '@pkt/mbuf/internal';
 import { poll, type PollRequest, pollSync } from '@pkt/sys';
 import { checkDeviceName, Device } from './device.js';
@@ -35,6 +39,8 @@ import { Queue } from './queue.js';
 import { VirtioCodec } from './virtio.js';
 
 const REFRESH_MS = 1000;
+/** With the segments that it keeps ready. */
+const WEIGHT = Weight.Descriptor + 33 * Weight.Packet;
 /** Nothing signals that a pool has segments again, so a wait looks this often. */
 const POOL_RETRY = 1e6;
 
@@ -43,8 +49,11 @@ const POOL_RETRY = 1e6;
  * @public
  */
 export interface TapOptions {
-  /** Where received packets come from. The port keeps 64 KiB of it ready for the next frame. */
-  pool: Mempool;
+  /**
+   * Where received packets come from. The port keeps 64 KiB of it ready for the next frame.
+   * Default `Mempool.default`.
+   */
+  pool?: Mempool;
   /** The interface, which is created if need be. A final `%d` picks a free number. Default `pkt%d`. */
   name?: string;
   /** `tap`, the default, carries Ethernet frames, and `tun` IP packets. */
@@ -74,16 +83,36 @@ export type TapStatus = 'up' | 'down' | 'pool-empty' | 'deleted' | 'closed';
  * @public
  */
 export interface TapWaitOptions {
-  /** Nanoseconds to wait at most, rounded up to a millisecond. Default `Infinity`. */
-  timeout?: number;
+  /** How long to wait at most, rounded up to a millisecond. Default `Infinity`. */
+  timeout?: Duration;
 }
 
 function deadlineOf({ timeout = Infinity }: TapWaitOptions): number {
-  return checkDuration('timeout', timeout) === Infinity ? timeout : now() + timeout;
+  const time = checkTimeout('timeout', timeout);
+  return time === Infinity ? time : now() + time;
 }
 
-function timeLeft(deadline: number): number {
-  return deadline === Infinity ? deadline : Math.max(0, deadline - now());
+/** Returns what closes the port. Neither that nor the timer leads to the Tap. */
+function startRefreshing(device: Device, queue: Queue): () => void {
+  const timer = setInterval(() => queue.refresh(), REFRESH_MS).unref();
+  return () => {
+    clearInterval(timer);
+    try {
+      queue.close();
+    } finally {
+      device.close();
+    }
+  };
+}
+
+function quietly(close: () => void): () => void {
+  return () => {
+    try {
+      close();
+    } catch {
+      // Its owner is no longer there to be told.
+    }
+  };
 }
 
 /**
@@ -102,7 +131,8 @@ export class Tap implements Port, PollableInput, PollableOutput {
   readonly #device: Device;
   readonly #codec: VirtioCodec;
   readonly #queue: Queue;
-  readonly #timer: NodeJS.Timeout;
+  readonly #close: () => void;
+  readonly #lifetime: Lifetime | undefined;
   readonly #readable: PollRequest & BlockRequest & { tap: Tap };
   readonly #writable: PollRequest[];
 
@@ -111,9 +141,16 @@ export class Tap implements Port, PollableInput, PollableOutput {
    * @throws `EPERM` without `CAP_NET_ADMIN`, `ENOENT` without /dev/net/tun, `EBUSY` if the device is
    * in use, `EINVAL` if the name is another kind of interface's.
    */
-  constructor(options: TapOptions) {
+  constructor(options: TapOptions = {}) {
     checkOptions('Tap', options, ['pool', 'name', 'type', 'offloads', 'multiQueue', 'mtu', 'up']);
-    const { pool, name = 'pkt%d', type = 'tap', multiQueue = false, mtu, up } = options;
+    const {
+      pool = Mempool.default,
+      name = 'pkt%d',
+      type = 'tap',
+      multiQueue = false,
+      mtu,
+      up,
+    } = options;
     const wanted = listOffloads(options.offloads);
     segmentsPerRead(pool);
     if (mtu !== undefined) checkInteger('mtu', mtu, 68, 65535);
@@ -135,7 +172,9 @@ export class Tap implements Port, PollableInput, PollableOutput {
     this.counters = this.#queue.counters;
     this.#readable = { descriptor: device.descriptor, event: 'read', block: pollSync, tap: this };
     this.#writable = [{ descriptor: device.descriptor, event: 'write' }];
-    this.#timer = setInterval(() => this.#queue.refresh(), REFRESH_MS).unref();
+    this.#close = startRefreshing(device, this.#queue);
+    // Others know a device by a name that was chosen, so that one stays.
+    if (name.endsWith('%d')) this.#lifetime = new Lifetime(WEIGHT, quietly(this.#close));
   }
 
   /**
@@ -291,9 +330,8 @@ export class Tap implements Port, PollableInput, PollableOutput {
   /** Closes it at the end of a `using` block. */
   [Symbol.dispose](): void {
     if (this.#closed) return;
-    clearInterval(this.#timer);
-    this.#queue.close();
-    this.#device.close();
+    this.#lifetime?.cancel();
+    this.#close();
   }
 
   get #closed(): boolean {

@@ -6,7 +6,7 @@ import { Tap } from '@pkt/tap';
 const pool = new Mempool({ count: 64 });
 
 test.each([
-  [{ pool: undefined }, /pool must be a Mempool/],
+  [{ pool: {} }, /pool must be a Mempool/],
   [{ pool: new Mempool({ count: 32 }) }, /32 segments of 2048 bytes.*raise count/],
   [{ pool: new Mempool({ count: 2000, dataRoom: 64 }) }, /at most 1023/],
   [{ type: 'tunnel' }, /type must be one of/],

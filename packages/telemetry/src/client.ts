@@ -1,8 +1,8 @@
 import { readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { now, PktError } from '@pkt/mbuf';
-import { checkInteger, checkOptions, invalid, show } from '@pkt/mbuf/internal';
+import { type Duration, now, PktError } from '@pkt/mbuf';
+import { checkInteger, checkOptions, invalid, Lifetime, show, Weight } from '@pkt/mbuf/internal';
 import { UnixSocket } from '@pkt/sys';
 import { type Channel, connectStream, PacketChannel, StreamChannel } from './channel.js';
 import { errorOf, failureOf } from './failure.js';
@@ -22,8 +22,8 @@ export interface TelemetryClientOptions {
   instance?: number;
   /** The socket's file, in place of the two options above. */
   path?: string;
-  /** Nanoseconds to wait to be accepted, for the greeting and for each reply, from 1 ms to a day. Default 10 s. */
-  timeout?: number;
+  /** How long to wait to be accepted, for the greeting and for each reply, from 1 ms to a day. Default 10 s. */
+  timeout?: Duration;
 }
 
 /**
@@ -100,6 +100,7 @@ export class TelemetryClient {
   readonly path: string;
   readonly #channel: Channel;
   readonly #timeout: number;
+  readonly #lifetime: Lifetime;
   #greeting = { version: '', pid: 0, maxOutputLength: 0 };
   #queue: Promise<unknown> = Promise.resolve();
   #closed = false;
@@ -108,6 +109,7 @@ export class TelemetryClient {
     this.path = path;
     this.#channel = channel;
     this.#timeout = timeout;
+    this.#lifetime = new Lifetime(Weight.Descriptor, channel.close.bind(channel));
   }
 
   /**
@@ -204,7 +206,7 @@ export class TelemetryClient {
   /** Disconnects. Queries in progress fail with `EBADF`. Closing again does nothing. */
   close(): void {
     this.#closed = true;
-    this.#channel.close();
+    this.#lifetime.end();
   }
 
   /** Closes it at the end of a `using` block. */

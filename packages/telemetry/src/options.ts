@@ -1,7 +1,14 @@
 import { readFileSync } from 'node:fs';
 import { isMainThread } from 'node:worker_threads';
-import { PktError } from '@pkt/mbuf';
-import { checkChoice, checkInteger, checkName, checkOptions, invalid } from '@pkt/mbuf/internal';
+import { type Duration, PktError } from '@pkt/mbuf';
+import {
+  checkChoice,
+  checkDuration,
+  checkInteger,
+  checkName,
+  checkOptions,
+  invalid,
+} from '@pkt/mbuf/internal';
 import type { Settings } from './messages.js';
 import { prefixDirectory, socketPath } from './paths.js';
 import { Limit } from './protocol.js';
@@ -32,15 +39,16 @@ export interface TelemetryOptions {
   prometheus?: PrometheusOptions;
   /** How the greeting names the program: up to 63 bytes. Default `@pkt`. */
   version?: string;
-  /** Nanoseconds that a handler has to answer, from 1 ms to a day. Default 5 s. */
-  timeout?: number;
+  /** How long a handler has to answer, from 1 ms to a day. Default 5 s. */
+  timeout?: Duration;
   /** The most bytes in a reply: from DPDK's 16384, the default, to 131072. */
   maxOutputLength?: number;
 }
 
-export function checkTimeout(timeout: number): number {
-  if (typeof timeout === 'number' && timeout >= 1e6 && timeout <= 86_400e9) return timeout;
-  throw invalid('timeout', 'a number of nanoseconds, from 1 ms to a day', timeout);
+export function checkTimeout(timeout: Duration): number {
+  const time = checkDuration('timeout', timeout);
+  if (time >= 1e6 && time <= 86_400e9) return time;
+  throw invalid('timeout', 'from 1 ms to a day, in nanoseconds or as text such as "5s"', timeout);
 }
 
 function checkPrometheus(options: PrometheusOptions): Required<PrometheusOptions> {

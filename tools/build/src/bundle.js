@@ -2,7 +2,8 @@
 // millisecond on each module, in every thread, which is much of a short command's time. Rollup
 // leaves top-level constants as they are, which V8 folds into machine code; esbuild doesn't.
 import { readdirSync, readFileSync, rmSync } from 'node:fs';
-import { basename, join } from 'node:path';
+import { createRequire } from 'node:module';
+import { basename, join, resolve } from 'node:path';
 import { rollup } from 'rollup';
 import { versionGuard } from './version-guard.js';
 
@@ -10,6 +11,13 @@ import { versionGuard } from './version-guard.js';
 const withSourceMaps = {
   name: 'with-source-maps',
   load: (path) => ({ code: readFileSync(path, 'utf8'), map: readFileSync(`${path}.map`, 'utf8') }),
+};
+
+/** The core's few helpers that need no heap are copied in, so that their users load none of it. */
+const PLAIN = '@pkt/mbuf/plain';
+const withPlain = {
+  name: 'with-plain',
+  resolveId: (id) => (id === PLAIN ? createRequire(resolve('package.json')).resolve(id) : null),
 };
 
 /** @param programs - Modules that aren't exported but are run by path, such as a thread's. */
@@ -21,8 +29,8 @@ export async function bundle(manifest, programs) {
   const build = await rollup({
     input: Object.fromEntries(paths.map((path) => [basename(path, '.js'), path])),
     // What a later step of the build writes isn't there yet.
-    external: (id) => /^[@\w]/.test(id) || basename(id).startsWith('embedded-'),
-    plugins: [withSourceMaps, versionGuard(manifest, exported)],
+    external: (id) => (/^[@\w]/.test(id) && id !== PLAIN) || basename(id).startsWith('embedded-'),
+    plugins: [withPlain, withSourceMaps, versionGuard(manifest, exported)],
   });
   const { output } = await build.write({
     dir: 'dist',

@@ -12,8 +12,12 @@ test.each(JSON.parse(output(process.execPath, [script, '--list'])))('%s', (scena
   using other = new Namespace();
   // IPv6 would send packets of its own.
   namespace.sysctl({ 'net.ipv6.conf.default.disable_ipv6': 1 });
-  const { stdout, stderr } = namespace.run(process.execPath, [script, scenario, other.name], {
-    timeout: 50_000,
-  });
+  const { stdout, stderr } = namespace.run(
+    process.execPath,
+    ['--expose-gc', script, scenario, other.name],
+    {
+      timeout: 50_000,
+    },
+  );
   expect([stderr, stdout]).toEqual(['', 'passed\n']);
 });

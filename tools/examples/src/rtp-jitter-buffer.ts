@@ -19,7 +19,7 @@ if (!isPort(listenPort) || !isPort(forwardPort) || forwardPort === 0 || !(delayM
 
 const socket = createSocket('udp4');
 const jitter = new JitterBuffer<Buffer>({
-  timeout: delayMs * 1e6,
+  timeout: `${delayMs}ms`,
   onValue: (packet) => socket.send(packet, forwardPort, HOST),
   onGap: (first, count) => console.log(`lost ${count} from ${first}`),
 });

@@ -2,12 +2,12 @@
 import { getEnvironmentData, setEnvironmentData } from 'node:worker_threads';
 import { PktError } from '../error.js';
 import { Heap, Layout } from '../layout.js';
+import { HEAP_KEY } from './clock.js';
 import { createMemory, type Memory } from './memory.js';
 
-const KEY = '@pkt/mbuf heap';
-
-export const memory: Memory = (getEnvironmentData(KEY) as Memory | undefined) ?? createMemory();
-setEnvironmentData(KEY, memory);
+export const memory: Memory =
+  (getEnvironmentData(HEAP_KEY) as Memory | undefined) ?? createMemory();
+setEnvironmentData(HEAP_KEY, memory);
 
 /**
  * Views of the whole heap, which never go stale. V8 folds a module's own constants into machine

@@ -4,6 +4,7 @@ import { invalid } from '../check.js';
 import { PktError } from '../error.js';
 import { Block, Heap, Layout, Serial } from '../layout.js';
 import { parseSize } from '../size.js';
+import { clockStart } from './clock.js';
 
 export interface Memory {
   readonly buffer: SharedArrayBuffer;
@@ -85,7 +86,7 @@ export function createMemory(): Memory {
   }
   const words = new Int32Array(created.buffer);
   words[Heap.Version >> 2] = Layout.Version;
-  words[Heap.ClockStart >> 2] = process.hrtime()[0];
+  words[Heap.ClockStart >> 2] = clockStart;
   words[Heap.Maker >> 2] = threadId;
   let first: number = Heap.FirstBlock;
   if (checked) {

@@ -167,7 +167,9 @@ export function allocateSized(pool: number, length: number): number {
 }
 
 /** The handle of an option that must be an open Mempool. */
-export function poolHandle(pool: { readonly handle: number; readonly dataRoom: number }): number {
-  if (typeof pool?.dataRoom === 'number') return pool.handle;
+export function poolHandle(pool: { readonly handle: number; readonly count: number }): number {
+  const handle = pool?.handle;
+  if (typeof handle === 'number' && i32[(handle + Pool.Count) >> 2] === (pool.count ?? -1))
+    return handle;
   throw invalid('pool', 'a Mempool', pool);
 }
