@@ -1,5 +1,12 @@
 import { PktError } from '@pkt/mbuf';
-import { checkInteger, checkOptions, HeapObject, invalid, views } from '@pkt/mbuf/internal';
+import {
+  checkInteger,
+  checkOptions,
+  type CounterField,
+  HeapObject,
+  invalid,
+  views,
+} from '@pkt/mbuf/internal';
 import { checkBodyLength, checkSaved, decode, encode } from './format.js';
 import { kernel } from './kernel.js';
 import { Bloom, Header, Kind } from './layout.js';
@@ -9,6 +16,7 @@ import {
   checkFraction,
   checkHashing,
   type Hashing,
+  introduce,
   type LoadOptions,
   nameForLoad,
   savedHashing,
@@ -25,6 +33,10 @@ const LEAST_BITS = 512;
 const MOST_BITS = 2 ** 32;
 const MOST_PAIRS = 32;
 const CACHE_LINE_BITS = 512;
+const SHOWN: readonly CounterField[] = [
+  ['capacity', Bloom.Capacity, 'u32', true],
+  ['sets', Bloom.Sets, 'u32', true],
+];
 
 /**
  * How to make a {@link BloomVector}.
@@ -110,7 +122,7 @@ function savedPlan(parameters: readonly number[]): Plan {
 }
 
 function create(name: string | undefined, shape: Plan, body?: Uint8Array): HeapObject {
-  return HeapObject.create(KIND, name, Header.Body + bodyBytes(shape), (bloom) => {
+  const object = HeapObject.create(KIND, name, Header.Body + bodyBytes(shape), (bloom) => {
     writeHeader(bloom, Kind.Bloom, shape);
     i32[(bloom + Bloom.Sets) >> 2] = shape.sets;
     i32[(bloom + Bloom.Pairs) >> 2] = shape.pairs;
@@ -119,6 +131,7 @@ function create(name: string | undefined, shape: Plan, body?: Uint8Array): HeapO
     f64[(bloom + Bloom.Rate) >> 3] = shape.falsePositiveRate;
     if (body !== undefined) bodyAt(bloom, body.length).set(body);
   });
+  return introduce(object, SHOWN);
 }
 
 /**

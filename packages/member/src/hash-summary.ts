@@ -1,4 +1,11 @@
-import { checkBoolean, checkInteger, checkOptions, HeapObject, views } from '@pkt/mbuf/internal';
+import {
+  checkBoolean,
+  checkInteger,
+  checkOptions,
+  type CounterField,
+  HeapObject,
+  views,
+} from '@pkt/mbuf/internal';
 import { checkBodyLength, checkSaved, damaged, decode, encode } from './format.js';
 import { kernel } from './kernel.js';
 import type { Key } from './keys.js';
@@ -8,6 +15,7 @@ import {
   bodyAt,
   checkHashing,
   type Hashing,
+  introduce,
   type LoadOptions,
   nameForLoad,
   savedHashing,
@@ -20,6 +28,11 @@ const { i32, u32, f64 } = views;
 const { remove } = kernel;
 const KIND = 'hash summary';
 const ENTRY_BYTES = Bucket.Size / Bucket.Entries;
+const SHOWN: readonly CounterField[] = [
+  ['refusals', Table.Refusals, 'f64'],
+  ['evictions', Table.Evictions, 'f64'],
+  ['length', Table.Length, 'u32', true],
+];
 
 /**
  * How to make a {@link HashSummary}.
@@ -63,12 +76,13 @@ function bodyBytes({ capacity, cache }: Pick<Plan, 'capacity' | 'cache'>): numbe
 }
 
 function create(name: string | undefined, shape: Plan, fill?: (table: number) => void): HeapObject {
-  return HeapObject.create(KIND, name, Header.Body + bodyBytes(shape), (table) => {
+  const object = HeapObject.create(KIND, name, Header.Body + bodyBytes(shape), (table) => {
     writeHeader(table, Kind.Table, shape);
     i32[(table + Table.Mask) >> 2] = shape.capacity * ENTRY_BYTES - Bucket.Size;
     i32[(table + Table.IsCache) >> 2] = Number(shape.cache);
     fill?.(table);
   });
+  return introduce(object, SHOWN);
 }
 
 function countLoadedEntries(table: number, capacity: number): number {

@@ -5,6 +5,7 @@ import {
   checkChoice,
   checkInteger,
   checkOptions,
+  type CounterField,
   HeapObject,
   views,
 } from '@pkt/mbuf/internal';
@@ -14,6 +15,7 @@ import {
   checkFraction,
   checkHashing,
   type Hashing,
+  introduce,
   SUMMARY_OPTIONS,
   type SummaryOptions,
   writeHeader,
@@ -23,6 +25,10 @@ const { i32, f64, i64 } = views;
 
 /** @internal */
 export const SKETCH_KIND = 'sketch';
+const SHOWN: readonly CounterField[] = [
+  ['packets', Counting.Total + Cell.Packets, 'f64'],
+  ['bytes', Counting.Total + Cell.Bytes, 'f64'],
+];
 
 /**
  * How to make a {@link Sketch}.
@@ -90,7 +96,7 @@ export function createSketch(
   const ranking = Header.Body + cellBytes(plan.errorRate);
   const index = alignToCacheLine(ranking + candidates * Rank.Size);
   const size = index + indexBytes + candidates * candidateSize;
-  return HeapObject.create(SKETCH_KIND, name, size, (sketch) => {
+  const object = HeapObject.create(SKETCH_KIND, name, size, (sketch) => {
     writeHeader(sketch, Kind.Sketch, plan);
     i32[(sketch + Counting.Columns) >> 2] = columnsFor(plan.errorRate);
     i32[(sketch + Counting.RankBy) >> 2] = plan.rankBy === 'bytes' ? Cell.Bytes : Cell.Packets;
@@ -108,4 +114,5 @@ export function createSketch(
     kernel.clearCandidates(sketch);
     fill?.(sketch);
   });
+  return introduce(object, SHOWN);
 }

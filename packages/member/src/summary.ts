@@ -2,9 +2,11 @@ import { PktError } from '@pkt/mbuf';
 import {
   checkInteger,
   checkOptions,
+  type CounterField,
   type HeapObject,
   invalid,
   show,
+  showCounters,
   views,
 } from '@pkt/mbuf/internal';
 import { kernel } from './kernel.js';
@@ -76,6 +78,12 @@ export function writeHeader(address: number, kind: Kind, hashing: Hashing): void
   kernel.applySeed(address);
 }
 
+/** Finishes a new summary: telemetry shows it, and it goes if it is dropped. @internal */
+export function introduce(object: HeapObject, counters: readonly CounterField[]): HeapObject {
+  showCounters(object.address, 'member', counters);
+  return object.collectable();
+}
+
 /** @internal */
 export function bodyAt(address: number, bytes: number): Uint8Array {
   return u8.subarray(address + Header.Body, address + Header.Body + bytes);
@@ -94,7 +102,7 @@ export abstract class Summary {
 
   /** @internal */
   protected constructor(object: HeapObject) {
-    this.object = object.collectable();
+    this.object = object;
     this.keys = new KeyStager(this.integerAt(Header.KeyLength));
   }
 

@@ -176,7 +176,8 @@ export class Metrics {
     const first = this.#firstOf(key);
     const size = this.#sizeOf(first);
     const start = (key & Key.IndexMask) - first;
-    if (!Number.isInteger(values?.length)) throw invalid('values', 'an array', values);
+    if (!Number.isInteger(values?.length) || values.length < 0)
+      throw invalid('values', 'an array', values);
     if (start + values.length > size) {
       const what = `${values.length} values from key ${key} run past the end of its set`;
       throw new PktError('ERANGE', `${what}, which leaves room for ${size - start}`);

@@ -61,7 +61,7 @@ test.each([8, 24, 47])("samples up to 2^%i follow DPDK's formulas and a sorted l
 
 test('one packet is stamped an interval, and measured once', () => {
   using burst = packets();
-  using latency = new Latency({ interval: 100 });
+  using latency = new Latency({ interval: '100ns' });
   const stamped = [0, 99, 100, 200, 300, 400].map((now) => latency.stamp(burst, now));
   expect(stamped).toEqual([true, false, true, true, true, false]);
   expect([latency.measure(burst, 500), latency.measure(burst, 600)]).toEqual([4, 0]);

@@ -208,3 +208,12 @@ test('a damaged list is read or refused, and never leads outside its memory', ()
   }
   expect(outcomes).toEqual(new Set([undefined, 'EINVAL', 'EPROTO']));
 });
+
+test('values with a negative length bring back no earlier update', () => {
+  using metrics = new Metrics();
+  const key = metrics.registerSet(['a', 'b']);
+  metrics.updateSet(key, [1, 2]);
+  metrics.update(key, 3);
+  expect(() => metrics.updateSet(key, { length: -1 })).toThrow(/must be an array/);
+  expect(metrics.values()).toEqual({ a: 3n, b: 2n });
+});

@@ -3,12 +3,14 @@ import {
   burstHandle,
   checkChoice,
   checkOptions,
+  type CounterField,
   disposalBy,
   HeapObject,
   liveHandle,
   mbufAt,
   notLiveError,
   show,
+  showCounters,
   takeHandle,
   views,
   Weight,
@@ -25,12 +27,16 @@ import {
   SHARED_OPTIONS,
 } from './settings.js';
 import type { InsertResult, ReorderOptions, ReorderStats } from './types.js';
-import { NO_LIMIT, Window } from './window.js';
+import { COUNTERS, NO_LIMIT, Window } from './window.js';
 
 const { i32, u32 } = views;
 const { insert, forget, drain, stamp, freePackets } = kernel;
 const KIND = 'reorder buffer';
 const TYPICAL_PACKETS = 32;
+const SHOWN: readonly CounterField[] = [
+  ...COUNTERS.map(([name, field]): CounterField => [name, field, 'f64']),
+  ['length', Field.Length, 'u32', true],
+];
 
 let sequenceField: DynamicField | undefined;
 
@@ -55,10 +61,12 @@ function create(options: ReorderBufferOptions): HeapObject {
   const settings = bufferSettingsOf(options);
   const duplicates = checkChoice('duplicates', options.duplicates ?? 'refuse', ['refuse', 'keep']);
   const link = duplicates === 'keep' ? new DynamicField({ name: 'reorder.link' }).offset : 0;
-  return HeapObject.create(KIND, options.name, settings.bytes, (address) => {
+  const object = HeapObject.create(KIND, options.name, settings.bytes, (address) => {
     new Window(i32.buffer, address).initialize(settings);
     i32[(address + Field.Link) >> 2] = link;
-  }).collectable(disposalBy(wasm), TYPICAL_PACKETS * Weight.Packet);
+  });
+  showCounters(object.address, 'reorder', SHOWN);
+  return object.collectable(disposalBy(wasm), TYPICAL_PACKETS * Weight.Packet);
 }
 
 /**

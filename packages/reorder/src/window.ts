@@ -9,6 +9,19 @@ import { Field, Probation, Slot } from './layout.js';
 import { checkSequence, type Settings } from './settings.js';
 import type { InsertResult, ReorderOptions, ReorderStats } from './types.js';
 
+export const COUNTERS: readonly (readonly [keyof ReorderStats, Field])[] = [
+  ['stored', Field.Stored],
+  ['drained', Field.Drained],
+  ['late', Field.Late],
+  ['duplicate', Field.Duplicate],
+  ['tooEarly', Field.TooEarly],
+  ['dropped', Field.Dropped],
+  ['gaps', Field.Gaps],
+  ['missing', Field.Missing],
+  ['resyncs', Field.Resyncs],
+  ['discarded', Field.Discarded],
+];
+
 export class Window {
   readonly #words: Int32Array;
   readonly #floats: Float64Array;
@@ -54,19 +67,8 @@ export class Window {
   }
 
   get stats(): ReorderStats {
-    const read = (counter: Field): number => this.#floats[counter >> 3];
-    return {
-      stored: read(Field.Stored),
-      drained: read(Field.Drained),
-      late: read(Field.Late),
-      duplicate: read(Field.Duplicate),
-      tooEarly: read(Field.TooEarly),
-      dropped: read(Field.Dropped),
-      gaps: read(Field.Gaps),
-      missing: read(Field.Missing),
-      resyncs: read(Field.Resyncs),
-      discarded: read(Field.Discarded),
-    };
+    const counts = COUNTERS.map(([name, field]) => [name, this.#floats[field >> 3]]);
+    return Object.fromEntries(counts) as ReorderStats;
   }
 
   /** The caller's time, checked, or the clock's if there is a timeout to measure. */

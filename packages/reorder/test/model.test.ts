@@ -73,7 +73,11 @@ function compare(seed, kind, bits, seen) {
   const model = new Model({ ...rules, start });
   const gaps = [];
   const onGap = (first, count) => gaps.push([first, count]);
-  const { subject, ...calls } = kind({ ...rules, start: start && wrap(start), onGap }, bits);
+  const timeout = rules.timeout && `${rules.timeout}ns`;
+  const { subject, ...calls } = kind(
+    { ...rules, timeout, start: start && wrap(start), onGap },
+    bits,
+  );
   const spread = random.pick([0, 1, window, 3 * window]);
   const near = () => (cursor += random.pick([0, 1, 1, 1, 1, 1])) + random.int(-spread, spread);
   let values = 0;

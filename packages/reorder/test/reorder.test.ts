@@ -100,7 +100,7 @@ test('only an empty buffer takes a minimum', () => {
 
 test('the footprint has slots for two windows, and times only with a timeout', () => {
   expect(memoryFootprint({ window: 2048 }) - memoryFootprint()).toBe(2048 * 4);
-  expect(memoryFootprint({ timeout: 1 }) - memoryFootprint()).toBe(2048 * 8);
+  expect(memoryFootprint({ timeout: '1ns' }) - memoryFootprint()).toBe(2048 * 8);
 });
 
 test('without a time from the caller, a gap times out on the clock', async () => {

@@ -92,7 +92,7 @@ describe.each([poll, pollSync])('%p', (wait) => {
     const start = performance.now();
     expect(await wait([reading(client)], { timeout: 50e6 })).toEqual([]);
     expect(performance.now() - start).toBeGreaterThanOrEqual(50);
-    expect(await wait([], { timeout: 1 })).toEqual([]);
+    expect(await wait([], { timeout: '1ns' })).toEqual([]);
   });
 
   test('a hang-up and a plain file are ready', async () => {

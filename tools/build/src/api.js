@@ -29,10 +29,11 @@ const INTERNAL_MESSAGES = {
   extractorMessageReporting: { default: IGNORED },
 };
 
+/** `/plain` is copied into the packages that use it, so nothing depends on it once they are built. */
 function entryPointsOf(directory) {
   const { exports = {} } = JSON.parse(readFileSync(join(directory, 'package.json'), 'utf8'));
   return Object.values(exports)
-    .filter((target) => target.types !== undefined)
+    .filter((target) => target.types !== undefined && basename(target.types) !== 'plain.d.ts')
     .map((target) => resolve(directory, target.types));
 }
 

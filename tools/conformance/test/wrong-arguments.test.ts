@@ -14,7 +14,7 @@ test.each(Object.keys(PACKAGES))('%s', (name) => {
     XDG_RUNTIME_DIR: directory,
     PKT_TRACE_DIR: directory,
   };
-  const env = { ...process.env, ...places, PKT_HEAP: '64m' };
+  const env = { ...process.env, ...places };
   const { status, stdout, stderr } = run(process.execPath, [script, name], { cwd: directory, env });
   if (status !== 0) throw new Error(`the probe died:\n${stderr.slice(-2000)}`);
   const { calls, damage } = JSON.parse(stdout);

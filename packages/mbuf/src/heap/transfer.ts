@@ -11,6 +11,8 @@ const WORTH_A_CALL = 96;
 /** Copies all of `source`, which may lie in the heap itself, to an address. */
 export function copyIn(address: number, source: Uint8Array): void {
   const length = source.length;
+  // `set` would throw for an array that was transferred away, which is empty.
+  if (length === 0) return;
   if (length < WORTH_A_CALL || source.buffer === u8.buffer) u8.set(source, address);
   else buffer.fill(source, address, address + length);
 }
