@@ -2,10 +2,13 @@
 // numbers, offsets and checksums may differ, and the flow's key is known to be the same.
 import { Meta, Type } from '@pkt/mbuf/kernel/layout';
 import { swap16 } from '@pkt/net/kernel/bytes';
+import { optionSize } from '@pkt/net/kernel/ip';
 import {
   Ethernet,
   Gre,
+  Gtp,
   Ipv4,
+  Ipv4Option,
   Ipv6,
   Ipv6Fragment,
   Tcp,
@@ -14,7 +17,17 @@ import {
   Vxlan,
 } from '@pkt/net/kernel/layout';
 import { Item, Reason } from '../src/layout';
-import { isFragment, isGre, isIpv6, isOuterIpv6, isTcp, isTunnel, tunnelOf } from './shape';
+import {
+  isFragment,
+  isGre,
+  isGtp,
+  isIpv6,
+  isOuterIpv6,
+  isTcp,
+  isTunnel,
+  isUdpTunnel,
+  tunnelOf,
+} from './shape';
 import { get } from './state';
 
 const ECN_MASK = 0x03;
@@ -92,6 +105,9 @@ function tunnelDifference(item: i32, packet: i32, type: i32, network: i32): Reas
   const outer = tunnel - link;
   const reason = ipDifference(a - outer, b - outer, isOuterIpv6(type), outer);
   if (reason != Reason.None) return reason;
+  if (!isGre(type) && !isUdpTunnel(type)) {
+    return get(item, Item.Network) == network ? Reason.None : Reason.Tunnel;
+  }
 
   // The first four bytes are the ports of UDP, or the flags and type of GRE.
   if (changed<i32>(a, b, 0)) return Reason.Tunnel;
@@ -100,13 +116,42 @@ function tunnelDifference(item: i32, packet: i32, type: i32, network: i32): Reas
     skip = load<u16>(a + Gre.Flags) & swap16(Gre.HasChecksum) ? Gre.Checksum + 2 : <i32>Gre.Size;
   } else if (onlyOneChecked(a, b)) {
     return Reason.Checksum;
+  } else if (isGtp(type)) {
+    if (changed<u16>(a, b, Udp.Size + Gtp.Flags)) return Reason.Tunnel;
+    skip += Gtp.Teid;
   }
   const rest = network - tunnel - skip;
   if (get(item, Item.Network) == network && sameBytes(a + skip, b + skip, rest)) return Reason.None;
   if ((get(held, Meta.Type) | type) & Type.Vlan) return Reason.Vlan;
   const onlyInnerLink =
-    rest >= Vxlan.Size + Ethernet.Size && sameBytes(a + skip, b + skip, rest - Ethernet.Size);
+    !isGtp(type) &&
+    rest >= Vxlan.Size + Ethernet.Size &&
+    sameBytes(a + skip, b + skip, rest - Ethernet.Size);
   return onlyInnerLink ? Reason.LinkHeader : Reason.Tunnel;
+}
+
+/** The offset of the next IPv4 option that every fragment carries, or `end`. */
+function nextCopied(packet: i32, offset: i32, end: i32): i32 {
+  for (let size: i32; (size = optionSize(packet, offset, end)) != 0; offset += size) {
+    if (load<u8>(get(packet, Meta.Data) + offset) & Ipv4Option.Copied) return offset;
+  }
+  return end;
+}
+
+/** Only the first of a datagram's IPv4 fragments need have the other options (RFC 791). */
+function sameCopiedOptions(item: i32, packet: i32, network: i32, transport: i32): bool {
+  const held = get(item, Item.Packet);
+  const heldEnd = get(item, Item.Transport);
+  let a = nextCopied(held, network + Ipv4.Size, heldEnd);
+  let b = nextCopied(packet, network + Ipv4.Size, transport);
+  while (a < heldEnd && b < transport) {
+    const size = optionSize(packet, b, transport);
+    if (a + size > heldEnd) return false;
+    if (!sameBytes(get(item, Item.Headers) + a, get(packet, Meta.Data) + b, size)) return false;
+    a = nextCopied(held, a + size, heldEnd);
+    b = nextCopied(packet, b + size, transport);
+  }
+  return a == heldEnd && b == transport;
 }
 
 /** The first difference that forbids a merge, or Reason.None. @inline */
@@ -120,10 +165,14 @@ export function difference(
 ): Reason {
   let reason = isTunnel(type) ? tunnelDifference(item, packet, type, network) : Reason.None;
   if (reason != Reason.None) return reason;
-  if (get(item, Item.Transport) != transport) return Reason.IpOptions;
   const a = get(item, Item.Headers);
   const b = get(packet, Meta.Data);
-  const place = isFragment(type) && isIpv6(type) ? <i32>Ipv6Fragment.Size : 0;
+  if (isFragment(type) && !isIpv6(type)) {
+    if (!sameCopiedOptions(item, packet, network, transport)) return Reason.IpOptions;
+    return ipDifference(a + network, b + network, false, Ipv4.Size);
+  }
+  if (get(item, Item.Transport) != transport) return Reason.IpOptions;
+  const place = isFragment(type) ? <i32>Ipv6Fragment.Size : 0;
   reason = ipDifference(a + network, b + network, isIpv6(type), transport - network - place);
   if (reason != Reason.None || isFragment(type)) return reason;
   if (!isTcp(type)) {

@@ -1,15 +1,27 @@
-// The hash table of flows. A flow's key is its interface, link header, addresses and id and, in a
-// tunnel, the outer addresses and the VNI or GRE key. Most of it is read from its newest packet.
+// The hash table of flows. A flow's key is its interface, direction, link header, addresses and id
+// and, in a tunnel, the outer addresses and the VNI, TEID or GRE key.
+// Most of it is read from its newest packet.
 import { Meta, Type } from '@pkt/mbuf/kernel/layout';
 import { load16be } from '@pkt/net/kernel/bytes';
-import { Ethernet, Gre, Ipv4, Ipv6, Udp, Vxlan } from '@pkt/net/kernel/layout';
+import { Ethernet, Gre, Gtp, Ipv4, Ipv6, Udp, Vxlan } from '@pkt/net/kernel/layout';
 import { Flow, Item, Reason, Seed, Table } from '../src/layout';
 import { sameBytes } from './compare';
-import { isGre, isIpv6, isOuterIpv6, isTunnel, linkLengthOf, tunnelOf } from './shape';
+import {
+  directionOf,
+  isGre,
+  isGtp,
+  isIpv6,
+  isOuterIpv6,
+  isTunnel,
+  isUdpTunnel,
+  linkLengthOf,
+  sharedLinkLength,
+  tunnelOf,
+} from './shape';
 import { add, get, refuse, returnRecord, set, takeRecord } from './state';
 
 const INNER_SHAPE = Type.ProtocolMask | Type.NetworkMask | Type.Fragment;
-const SHAPE = INNER_SHAPE | Type.TunnelMask | Type.OuterNetworkMask;
+const SHAPE = INNER_SHAPE | Type.TunnelMask | Type.OuterNetworkMask | Type.Pppoe;
 /** The first three of four bytes, as a plain load has them. */
 const VNI_MASK = 0xff_ffff;
 const GOLDEN_RATIO: u64 = ((<u64>0x9e37_79b9) << 32) | 0x7f4a_7c15;
@@ -21,7 +33,9 @@ export let missedHash = 0;
 function tunnelIdOf(packet: i32, headers: i32, type: i32): i32 {
   if (!isTunnel(type)) return 0;
   const header = headers + tunnelOf(packet);
-  if (!isGre(type)) return load<i32>(header + Udp.Size + Vxlan.Vni) & VNI_MASK;
+  if (isGtp(type)) return load<i32>(header + Udp.Size + Gtp.Teid);
+  if (isUdpTunnel(type)) return load<i32>(header + Udp.Size + Vxlan.Vni) & VNI_MASK;
+  if (!isGre(type)) return 0;
   const flags = load16be(header + Gre.Flags);
   if (!(flags & Gre.HasKey)) return 0;
   return load<i32>(header + Gre.Size + (flags & Gre.HasChecksum ? <i32>Gre.FieldSize : 0));
@@ -68,7 +82,7 @@ export function hashKey(
   let sum =
     term(table, ((<u64>id) << 32) | load<u32>(packet + Meta.Port), Seed.Id) +
     hashAddresses(table, headers + network, isIpv6(type), Seed.Addresses) +
-    hashLink(table, headers, link);
+    hashLink(table, headers, sharedLinkLength(type, link));
   if (isTunnel(type)) {
     sum += term(table, <u32>tunnelIdOf(packet, headers, type), Seed.Tunnel);
     sum += hashAddresses(table, headers + link, isOuterIpv6(type), Seed.OuterAddresses);
@@ -95,10 +109,14 @@ function hasSameEnds(flow: i32, headers: i32, type: i32, network: i32, id: i32):
 /** Compares the rest of the key. @inline */
 function pathDifference(flow: i32, packet: i32, headers: i32, type: i32, network: i32): Reason {
   if (get(flow, Flow.Interface) != get(packet, Meta.Port)) return Reason.Interface;
-  if (get(flow, Flow.Shape) != (type & SHAPE)) return Reason.Tunnel;
+  const other = get(flow, Flow.Shape) ^ ((type & SHAPE) | directionOf(packet));
+  if (other != 0) return other & SHAPE ? Reason.Tunnel : Reason.Interface;
   const held = get(get(flow, Flow.Newest), Item.Headers);
   const link = linkLengthOf(packet, type, network);
-  if (get(flow, Flow.LinkLength) != link || !sameBytes(held, headers, link)) {
+  if (
+    get(flow, Flow.LinkLength) != link ||
+    !sameBytes(held, headers, sharedLinkLength(type, link))
+  ) {
     return Reason.LinkHeader;
   }
   if (!isTunnel(type)) return Reason.None;
@@ -172,7 +190,7 @@ export function newFlow(
   const bucket = bucketOf(table, hash);
   set(flow, Flow.Next, load<i32>(bucket));
   set(flow, Flow.Hash, hash);
-  set(flow, Flow.Shape, type & SHAPE);
+  set(flow, Flow.Shape, (type & SHAPE) | directionOf(packet));
   set(flow, Flow.Id, id);
   set(flow, Flow.Interface, get(packet, Meta.Port));
   set(flow, Flow.LinkLength, linkLengthOf(packet, type, network));

@@ -8,7 +8,7 @@ import { load16be } from '@pkt/net/kernel/bytes';
 import { Bound, Flow, Item, Reason, Table } from '../src/layout';
 import { addToFlow, deleteFlow, findFlow } from './flows';
 import { sealRun } from './seal';
-import { isFragment, isIp, isIpv6, isSelected, isUdp, kindOf } from './shape';
+import { isFragment, isIp, isIpv6, isSelected, kindOf, mayBeUdp } from './shape';
 import {
   add,
   enqueue,
@@ -125,7 +125,7 @@ export function fragmentOffsetAt(ip: i32, end: i32, ipv6: bool): i32 {
 export function closeFlowsOf(table: i32, packet: i32, datagram: bool): void {
   const type = get(packet, Meta.Type);
   const hasRuns = isSelected(table, kindOf(type & ~Type.Fragment));
-  const hasFragments = datagram && isUdp(type) && isFragment(type);
+  const hasFragments = datagram && mayBeUdp(type) && isFragment(type);
   const l3Length: i32 = load<u16>(packet + Meta.L3Length);
   if (!(hasRuns || hasFragments) || !isIp(type) || l3Length == 0) return;
   const network = innerIpOf(packet);

@@ -139,6 +139,7 @@ export function reassembleBurst(table: i32, burst: i32): i32 {
 
 /** Returns how many packets it added to `output`, or minus a handle that wasn't live. */
 export function reassemble(table: i32, input: i32, output: i32): i32 {
+  set(table, Table.Busy, 1);
   const before = lengthOf(output);
   const now = load<f64>(table + Table.Now);
   const byTimestamp = isNaN(now);
@@ -152,12 +153,14 @@ export function reassemble(table: i32, input: i32, output: i32): i32 {
   const watch = byTimestamp ? Watch.Timestamps : Watch.Limits;
   removeFirst(input, take(table, input, lengthOf(input), output, watch));
   release(table, output, !byTimestamp);
+  set(table, Table.Busy, 0);
   const stopped = lengthOf(input) > 0 && get(handleAt(input, 0), Meta.State) != State.Live;
   return stopped ? -handleAt(input, 0) : lengthOf(output) - before;
 }
 
 /** Ends items of at least Table.Age, and returns how many packets it added to `output`. */
 export function flush(table: i32, output: i32, kinds: i32): i32 {
+  set(table, Table.Busy, 1);
   const before = lengthOf(output);
   const now = load<f64>(table + Table.Now);
   const elapsed = isNaN(now) ? load<u64>(table + Table.Elapsed) : elapsedAt(table, <i64>now);
@@ -171,11 +174,14 @@ export function flush(table: i32, output: i32, kinds: i32): i32 {
     }
     emit(table, item, output);
   }
+  set(table, Table.Busy, 0);
   return lengthOf(output) - before;
 }
 
-/** Frees every packet that is held. The table is of no use afterwards. */
-export function freeAll(table: i32): void {
+/** Frees every packet that is held, unless its thread was terminated in a call. It ends the table. */
+export function dispose(table: i32): void {
+  if (get(table, Table.Busy) || get(table, Table.Latest) == 0) return;
+  set(table, Table.Busy, 1);
   for (
     let queue = table + Table.Exit;
     queue < waitingQueue(table, Kind.Count);

@@ -3,7 +3,7 @@ import { isShared, copyMetadata, lastSegmentOf, link, truncate } from '@pkt/mbuf
 import { allocate, freeSegments } from '@pkt/mbuf/kernel/pool';
 import { Meta } from '@pkt/mbuf/kernel/layout';
 import { Item, Table } from '../src/layout';
-import { add, get, set } from './state';
+import { add, count, get, set } from './state';
 
 /** Frees a packet's first segment, and returns the packet that the others make. */
 function dropFirstSegment(packet: i32): i32 {
@@ -15,9 +15,14 @@ function dropFirstSegment(packet: i32): i32 {
   return rest;
 }
 
+function trim(table: i32, packet: i32, length: i32): void {
+  count(table, Table.Trimmed, get(packet, Meta.Length) - length);
+  truncate(packet, length);
+}
+
 /** Cuts a packet down to `length` bytes from `offset`, which its first segment reaches. @inline */
-function payloadOf(packet: i32, offset: i32, length: i32): i32 {
-  if (get(packet, Meta.Length) != offset + length) truncate(packet, offset + length);
+function payloadOf(table: i32, packet: i32, offset: i32, length: i32): i32 {
+  if (get(packet, Meta.Length) != offset + length) trim(table, packet, offset + length);
   const left = get(packet, Meta.DataLength) - offset;
   add(packet, Meta.Data, offset);
   set(packet, Meta.DataLength, left);
@@ -26,7 +31,7 @@ function payloadOf(packet: i32, offset: i32, length: i32): i32 {
 }
 
 /** Puts a copy of an item's headers in a segment of their own. False if there is no slot for it. */
-function copyHeaders(item: i32): bool {
+function copyHeaders(table: i32, item: i32): bool {
   const packet = get(item, Item.Packet);
   const size = get(item, Item.Payload);
   const head = allocate(get(packet, Meta.Pool));
@@ -43,7 +48,7 @@ function copyHeaders(item: i32): bool {
   set(head, Meta.DataLength, size);
   set(head, Meta.Length, size);
   set(head, Meta.State, get(packet, Meta.State));
-  link(head, head, payloadOf(packet, size, get(item, Item.Length)));
+  link(head, head, payloadOf(table, packet, size, get(item, Item.Length)));
   set(item, Item.Packet, head);
   set(item, Item.Headers, data);
   return true;
@@ -51,9 +56,9 @@ function copyHeaders(item: i32): bool {
 
 function reshapeHead(table: i32, item: i32): bool {
   const before = get(get(item, Item.Packet), Meta.Segments);
-  if (isShared(get(item, Item.Packet)) && !copyHeaders(item)) return false;
+  if (isShared(get(item, Item.Packet)) && !copyHeaders(table, item)) return false;
   const packet = get(item, Item.Packet);
-  truncate(packet, get(item, Item.Payload) + get(item, Item.Length));
+  trim(table, packet, get(item, Item.Payload) + get(item, Item.Length));
   set(item, Item.Last, lastSegmentOf(packet));
   add(table, Table.Segments, get(packet, Meta.Segments) - before);
   return true;
@@ -73,7 +78,7 @@ export function makeHead(table: i32, item: i32): bool {
 
 /** Puts the payload of a packet that the table doesn't count after an item's. @inline */
 export function chainPayload(table: i32, item: i32, packet: i32, offset: i32, length: i32): void {
-  const piece = payloadOf(packet, offset, length);
+  const piece = payloadOf(table, packet, offset, length);
   add(table, Table.Segments, get(piece, Meta.Segments));
   link(get(item, Item.Packet), get(item, Item.Last), piece);
   set(item, Item.Last, lastSegmentOf(piece));

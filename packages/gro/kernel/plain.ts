@@ -23,6 +23,7 @@ import { closeItems, hold } from './hold';
 import { addSum, idsOf, review, startRun } from './runs';
 import { isSigned, mustVerify } from './screen';
 import {
+  directionOf,
   isIpv6,
   isSelected,
   kindOf,
@@ -124,7 +125,7 @@ function admitAs(table: i32, packet: i32, frame: i32, type: i32, transport: i32)
     const before = get(run, Item.Length);
     const other =
       (get(flow, Flow.Id) ^ ports) |
-      (get(flow, Flow.Shape) ^ (type & ~Type.Classified)) |
+      (get(flow, Flow.Shape) ^ (type & ~Type.Classified) ^ directionOf(packet)) |
       (get(flow, Flow.Interface) ^ get(packet, Meta.Port)) |
       (get(flow, Flow.Count) ^ 1) |
       (get(run, Item.Transport) ^ transport) |
@@ -157,7 +158,7 @@ function admitAs(table: i32, packet: i32, frame: i32, type: i32, transport: i32)
       }
     }
     if (get(packet, Meta.Next) != 0) return false;
-    if (mustVerify(table, packet)) {
+    if (mustVerify(table, packet, type)) {
       sum = verifiedSum(packet, frame, ipv6, payload, length);
       if (sum == Sum.Corrupt) return false;
     }
@@ -200,7 +201,7 @@ function admitAs(table: i32, packet: i32, frame: i32, type: i32, transport: i32)
     if (payload < transport + Tcp.Size) return false;
     if (!isSelected(table, kindOf(type))) return false;
     if (isSigned(packet, transport + Tcp.Size, payload)) return false;
-    if (mustVerify(table, packet)) {
+    if (mustVerify(table, packet, type)) {
       sum = verifiedSum(packet, frame, ipv6, payload, length);
       if (sum == Sum.Corrupt) return false;
     }

@@ -200,7 +200,7 @@ export function admitSegment(
   let flow = findFlow(table, packet, headers, type, network, ports);
   let reason = screenTransport(packet, type, transport, payload, length);
   let sum: i32 = Sum.Unknown;
-  if (reason == Reason.None && mustVerify(table, packet)) {
+  if (reason == Reason.None && mustVerify(table, packet, type)) {
     sum = verifiedSum(packet, type, network, transport, payload, length);
     if (sum == Sum.Corrupt) reason = Reason.Checksum;
   }

@@ -1,8 +1,8 @@
 // Whether a packet, taken alone, may be merged.
 import { Flag, Meta, Type } from '@pkt/mbuf/kernel/layout';
 import { load16be } from '@pkt/net/kernel/bytes';
-import { mayBeUnfinished, verifyChecksums } from '@pkt/net/kernel/checksum';
-import { findExtension, findOption } from '@pkt/net/kernel/ip';
+import { credibleFlags, mayBeUnfinished, verifyChecksums } from '@pkt/net/kernel/checksum';
+import { findExtension, findOption, showsAccurateEcn } from '@pkt/net/kernel/ip';
 import { fold, RIGHT_SUM, sumIpv4Header, sumRange } from '@pkt/net/kernel/sum';
 import {
   Found,
@@ -25,6 +25,7 @@ import {
   isSelected,
   isTcp,
   isTunnel,
+  isUdpTunnel,
   kindOf,
   lengthFieldAt,
   tunnelOf,
@@ -50,7 +51,8 @@ function screenTunnel(packet: i32, type: i32, network: i32): Reason {
   const headers = get(packet, Meta.Data);
   const link: i32 = load<u16>(packet + Meta.OuterL2Length);
   const tunnel = tunnelOf(packet);
-  let size = Udp.Size + Vxlan.Size;
+  // GENEVE's and GTP's least headers are as long as VXLAN's.
+  let size = isUdpTunnel(type) ? Udp.Size + Vxlan.Size : 0;
   if (isGre(type)) {
     const flags = load16be(headers + tunnel + Gre.Flags);
     if (flags & Gre.HasSequence) return Reason.Unsupported;
@@ -73,6 +75,7 @@ export function screenPacket(
 ): Reason {
   if (type & Type.Malformed) return Reason.Malformed;
   if (type & Type.Truncated) return Reason.Truncated;
+  if (type & (Type.Framed | Type.Guessed)) return Reason.Unsupported;
   if (!isSelected(table, kindOf(type))) return Reason.Unsupported;
   if (payload > Bound.Headers) return Reason.Unsupported;
   if (payload > get(packet, Meta.DataLength)) return Reason.SplitHeaders;
@@ -111,19 +114,24 @@ export function screenTransport(
   const header = get(packet, Meta.Data) + transport;
   const size = payload - transport;
   if (!isTcp(type)) {
-    if (size != Udp.Size || load16be(header + Udp.Length) != size + length) return Reason.Malformed;
+    const surplus = size + length - load16be(header + Udp.Length);
+    if (size != Udp.Size || surplus < 0) return Reason.Malformed;
+    if (surplus > 0) return Reason.Unsupported;
     return length > 0 ? Reason.None : Reason.NoPayload;
   }
   if (size < Tcp.Size || size & 3) return Reason.Malformed;
   const flags: i32 = load<u8>(header + Tcp.Flags);
-  if ((flags & ~(TcpFlag.Psh | TcpFlag.Fin | TcpFlag.Ece)) != TcpFlag.Ack) return Reason.TcpFlags;
+  const others = (flags & ~(TcpFlag.Psh | TcpFlag.Fin | TcpFlag.Ece)) ^ TcpFlag.Ack;
+  if (others != 0 && (others != TcpFlag.Cwr || !showsAccurateEcn(packet, transport, payload))) {
+    return Reason.TcpFlags;
+  }
   if (length <= 0) return Reason.NoPayload;
   return isSigned(packet, transport + Tcp.Size, payload) ? Reason.Signature : Reason.None;
 }
 
 /** @inline */
-export function mustVerify(table: i32, packet: i32): bool {
-  return get(table, Table.Verify) != 0 && !(get(packet, Meta.Flags) & TRUSTED);
+export function mustVerify(table: i32, packet: i32, type: i32): bool {
+  return get(table, Table.Verify) != 0 && !(credibleFlags(packet, type) & TRUSTED);
 }
 
 /** Bits of Found. */

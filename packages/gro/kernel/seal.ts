@@ -1,7 +1,7 @@
 // The headers and metadata of a packet that has been merged.
-import { Flag, Meta } from '@pkt/mbuf/kernel/layout';
+import { Flag, Meta, Type } from '@pkt/mbuf/kernel/layout';
 import { store16be } from '@pkt/net/kernel/bytes';
-import { setChecksumFlag } from '@pkt/net/kernel/checksum';
+import { goodFlagsFor, setChecksumFlag } from '@pkt/net/kernel/checksum';
 import {
   fold,
   shifted,
@@ -11,15 +11,18 @@ import {
   sumRange,
   withLength,
 } from '@pkt/net/kernel/sum';
-import { Ipv4, Protocol, Tcp, Udp } from '@pkt/net/kernel/layout';
+import { Gtp, Ipv4, Pppoe, Protocol, Tcp, Udp } from '@pkt/net/kernel/layout';
+import { isOnTunnelPort } from '@pkt/net/kernel/tunnel';
 import { Item, Mark, Output, Sum, Table } from '../src/layout';
 import {
-  isGre,
+  isGtp,
   isIpv6,
   isOuterIpv6,
   isTcp,
   isTunnel,
+  isUdpTunnel,
   lengthFieldAt,
+  linkLengthOf,
   tunnelChecksumAt,
   tunnelOf,
   uncounted,
@@ -42,6 +45,14 @@ export function sealIp(table: i32, packet: i32, ip: i32, size: i32, ipv6: bool):
   store<u16>(header + Ipv4.Checksum, sumIpv4Header(packet, ip, size) ^ 0xffff);
 }
 
+/** Makes the length in a PPPoE header reach to the packet's end. @inline */
+export function sealLink(packet: i32, type: i32, network: i32): void {
+  if (!(type & Type.Pppoe)) return;
+  const ip = linkLengthOf(packet, type, network);
+  const length = get(packet, Meta.Length) - ip + Pppoe.ProtocolSize;
+  store16be(get(packet, Meta.Data) + ip - Pppoe.LengthBeforeIp, length);
+}
+
 /** `innerSum` is the sum of all from `transport` on, once it is finished, or Sum.Unknown. */
 export function sealTunnel(
   table: i32,
@@ -54,9 +65,10 @@ export function sealTunnel(
   const tunnel = tunnelOf(packet);
   const header = get(packet, Meta.Data) + tunnel;
   const length = get(packet, Meta.Length);
-  const udp = !isGre(type);
+  const udp = isUdpTunnel(type);
   sealIp(table, packet, link, tunnel - link, isOuterIpv6(type));
   if (udp) store16be(header + Udp.Length, length - tunnel);
+  if (isGtp(type)) store16be(header + Udp.Size + Gtp.Length, length - tunnel - Udp.Size - Gtp.Size);
   const field = tunnelChecksumAt(header, type);
   if (field == 0 || get(table, Table.Output) == Output.Stale) return;
   store<u16>(field, 0);
@@ -86,7 +98,7 @@ function sealChecksum(table: i32, run: i32, packet: i32, type: i32): i32 {
   } else {
     const sum = sumTransportHeader(header, get(run, Item.Payload) - transport) + get(run, Item.Sum);
     store<u16>(field, checksumFor(sum, !isTcp(type)));
-    setChecksumFlag(packet, Flag.ChecksumGood);
+    setChecksumFlag(packet, goodFlagsFor(type));
   }
   return pseudo ^ 0xffff;
 }
@@ -106,13 +118,15 @@ export function sealRun(table: i32, run: i32): void {
     flags |= Flag.SegmentTcp;
   } else {
     store16be(header + Udp.Length, Udp.Size + get(run, Item.Length));
-    flags |= Flag.SegmentUdp;
+    flags = (flags & ~Flag.Opaque) | Flag.SegmentUdp;
+    if (isOnTunnelPort(packet, type, transport)) flags |= Flag.Opaque;
   }
   if (!isIpv6(type) && (steps & 0xffff) == 0) flags |= Flag.FixedId;
   if (isTunnel(type) && !isOuterIpv6(type) && steps >> 16 == 0) flags |= Flag.OuterFixedId;
   set(packet, Meta.Flags, flags | Flag.ChecksumStale);
   set(packet, Meta.TrailerLength, 0);
   store<u16>(packet + Meta.SegmentSize, get(run, Item.SegmentSize));
+  sealLink(packet, type, network);
   sealIp(table, packet, network, transport - network, isIpv6(type));
   const stale = get(table, Table.Output) == Output.Stale;
   const innerSum = stale ? <i32>Sum.Unknown : sealChecksum(table, run, packet, type);

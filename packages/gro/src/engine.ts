@@ -1,22 +1,26 @@
 // The state in the heap that Gro and GroTable both run the kernel on.
 import { type DynamicField, type DynamicFlag, PktError } from '@pkt/mbuf';
 import {
-  allocateBlock,
+  allocateOwnedBlock,
   checkBoolean,
   checkChoice,
   checkInteger,
   checkLayout,
+  disposalBy,
   freeBlock,
   invalid,
   Layout,
+  Lifetime,
   loadKernel,
   Meta,
+  showCounters,
   views,
+  Weight,
 } from '@pkt/mbuf/internal';
 import { type Kernel, wasm } from './kernel.generated.js';
 import { Bound, Flow, Item, Kind, Seed, Table } from './layout.js';
 import { type GroOptions, kindsOf, OUTPUTS } from './options.js';
-import { type GroStats, statsOf } from './stats.js';
+import { COUNTERS, type GroStats, statsOf } from './stats.js';
 
 checkLayout('@pkt/gro', Layout.Version);
 
@@ -25,11 +29,15 @@ export const kernel: Kernel = loadKernel<Kernel>(wasm);
 const { i32, i64 } = views;
 const DEFAULT_KINDS = (1 << Kind.Datagrams) - 1;
 const SMALLEST_MTU = 68;
+/** As many as a burst or two leave in a table. */
+const LIKELY_PACKETS = 64;
 const IPV6_HEADER = 40;
 const FIELD_BITS = { u8: 8n, u16: 16n, u32: 32n, i32: 32n, f64: 64n };
 
 /** Checked already. */
 export interface Limits {
+  /** Whether packets stay in it between calls. */
+  readonly holds: boolean;
   readonly ordered: boolean;
   readonly timeout: number;
   readonly maxItems: number;
@@ -47,10 +55,19 @@ function placeOf(apart: DynamicFlag | DynamicField | undefined): [offset: number
   throw invalid('keepApart', 'a DynamicFlag or a DynamicField', apart);
 }
 
+function bucketsFor({ maxFlows }: Limits): number {
+  return 2 ** Math.ceil(Math.log2(maxFlows * 2));
+}
+
+function bytesFor(limits: Limits): number {
+  // Limits are enforced after a packet is taken in, which needs one more record of each kind.
+  const records = (limits.maxItems + 1) * Item.Size + (limits.maxFlows + 1) * Flow.Size;
+  return Table.Buckets + bucketsFor(limits) * 4 + records;
+}
+
 function create(options: GroOptions, limits: Limits): number {
   const largest = Bound.IpLength + IPV6_HEADER;
   const [apartOffset, apartMask] = placeOf(options.keepApart);
-  const buckets = 2 ** Math.ceil(Math.log2(limits.maxFlows * 2));
   const fields: [Table, number][] = [
     [Table.Kinds, options.types === undefined ? DEFAULT_KINDS : kindsOf(options.types)],
     [Table.Verify, Number(checkBoolean('verify', options.verify ?? true))],
@@ -65,11 +82,10 @@ function create(options: GroOptions, limits: Limits): number {
     [Table.MaxFlows, limits.maxFlows],
     [Table.MaxSegments, limits.maxSegments],
     [Table.ApartOffset, apartOffset],
-    [Table.BucketMask, buckets - 1],
+    [Table.BucketMask, bucketsFor(limits) - 1],
   ];
-  // Limits are enforced after a packet is taken in, which needs one more record of each kind.
-  const records = (limits.maxItems + 1) * Item.Size + (limits.maxFlows + 1) * Flow.Size;
-  const table = allocateBlock(Table.Buckets + buckets * 4 + records, 'a GRO table');
+  const disposal = limits.holds ? disposalBy(wasm) : undefined;
+  const table = allocateOwnedBlock(bytesFor(limits), 'a GRO table', disposal);
   for (const [field, value] of fields) i32[(table + field) >> 2] = value;
   i64[(table + Table.ApartMask) >> 3] = apartMask;
   i64[(table + Table.Timeout) >> 3] =
@@ -78,24 +94,30 @@ function create(options: GroOptions, limits: Limits): number {
     i32[(table + Table.Seeds + offset) >> 2] = Math.random() * 2 ** 32;
   }
   kernel.initialize(table);
+  showCounters(table, 'gro', COUNTERS);
   return table;
 }
 
-function destroy(table: number): void {
-  kernel.freeAll(table);
-  freeBlock(table);
+function releaserOf(table: number): () => void {
+  return () => {
+    kernel.dispose(table);
+    freeBlock(table);
+  };
 }
-
-const abandoned = new FinalizationRegistry<number>(destroy);
 
 export class Engine {
   readonly #owner: string;
+  readonly #lifetime: Lifetime;
   #table: number;
 
   constructor(owner: string, options: GroOptions, limits: Limits) {
     this.#owner = owner;
     this.#table = create(options, limits);
-    abandoned.register(this, this.#table, this);
+    const packets = limits.holds ? Math.min(limits.maxItems, LIKELY_PACKETS) : 0;
+    this.#lifetime = new Lifetime(
+      bytesFor(limits) + packets * Weight.Packet,
+      releaserOf(this.#table),
+    );
   }
 
   /** Throws `EBADF` once it is closed. */
@@ -109,9 +131,7 @@ export class Engine {
   }
 
   close(): void {
-    if (this.#table === 0) return;
-    abandoned.unregister(this);
-    destroy(this.#table);
+    this.#lifetime.end();
     this.#table = 0;
   }
 }

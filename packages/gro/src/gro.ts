@@ -8,6 +8,7 @@ const { reassembleBurst } = kernel;
 
 /** A burst passes through an ordered table, which is emptied before the call returns. */
 const LIMITS: Limits = {
+  holds: false,
   ordered: true,
   timeout: Infinity,
   maxItems: 1024,

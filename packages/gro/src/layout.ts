@@ -25,6 +25,10 @@ export const enum Kind {
   GeneveFragments,
   GreTcp,
   GreFragments,
+  IpInIpTcp,
+  IpInIpFragments,
+  GtpTcp,
+  GtpFragments,
   Datagrams,
   Count,
 }
@@ -117,6 +121,10 @@ export const enum Table {
   Absorbed = 144,
   /** A 64-bit counter for each Reason. */
   Refused = 152,
+  /** Set during a call that may leave packets held, when the queues can't be trusted. */
+  Busy = 432,
+  /** A 64-bit counter of the bytes of padding that merging removed. */
+  Trimmed = 440,
   /** The Link at the head of the items that leave next. In an ordered table, that is all. */
   Exit = 448,
   /** Otherwise, a Link for each Kind heads the open items. All queues have the oldest first. */
@@ -205,7 +213,7 @@ export const enum Flow {
   /** The next in its bucket. */
   Next = 0,
   Hash = 4,
-  /** The bits of a packet's type that tell flows apart, or 0 in a free record. */
+  /** The bits of a packet's type and flags that tell flows apart, or 0 in a free record. */
   Shape = 8,
   /** The ports, or the id of the fragments. */
   Id = 12,

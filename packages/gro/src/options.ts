@@ -2,7 +2,7 @@ import type { DynamicField, DynamicFlag } from '@pkt/mbuf';
 import { checkChoice, invalid } from '@pkt/mbuf/internal';
 
 /**
- * A kind of traffic that can be merged, under any link header, VLAN tags and MPLS labels. The
+ * A kind of traffic that can be merged, with any VLAN tags, MPLS labels or PPPoE. The
  * types of a tunnel cover every mix of outer and inner IP version. `udp-datagrams` joins runs of
  * equal-sized datagrams, in a tunnel or not, into a packet that only GSO can make sense of.
  * @public
@@ -18,6 +18,10 @@ export type GroType =
   | 'geneve-udp-fragments'
   | 'gre-tcp'
   | 'gre-udp-fragments'
+  | 'ipip-tcp'
+  | 'ipip-udp-fragments'
+  | 'gtpu-tcp'
+  | 'gtpu-udp-fragments'
   | 'udp-datagrams';
 
 /**
@@ -66,6 +70,10 @@ const TYPES: readonly GroType[] = [
   'geneve-udp-fragments',
   'gre-tcp',
   'gre-udp-fragments',
+  'ipip-tcp',
+  'ipip-udp-fragments',
+  'gtpu-tcp',
+  'gtpu-udp-fragments',
   'udp-datagrams',
 ];
 

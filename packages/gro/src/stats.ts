@@ -1,4 +1,4 @@
-import { views } from '@pkt/mbuf/internal';
+import { type CounterField, views } from '@pkt/mbuf/internal';
 import { Table } from './layout.js';
 
 /**
@@ -51,6 +51,8 @@ export interface GroStats {
   readonly merged: number;
   /** Packets that became part of an earlier one: `packets - absorbed` come out. */
   readonly absorbed: number;
+  /** Bytes that followed the IP packets that were merged, such as padding or an FCS, and are gone. */
+  readonly trimmedBytes: number;
   /** Refusals to merge, by reason. No packet is ever dropped. */
   readonly refused: Readonly<Record<GroRefusal, number>>;
 }
@@ -65,13 +67,28 @@ const REASONS: readonly GroRefusal[] = [
   'timeout', 'full', 'noBuffer',
 ];
 
+function offsetOf(reason: number): number {
+  return Table.Refused + (reason + 1) * 8;
+}
+
 export function statsOf(table: number): GroStats {
   const read = (offset: number): number => Number(views.i64[(table + offset) >> 3]);
-  const refused = REASONS.map((reason, index) => [reason, read(Table.Refused + (index + 1) * 8)]);
+  const refused = REASONS.map((reason, index) => [reason, read(offsetOf(index))]);
   return {
     packets: read(Table.Packets),
     merged: read(Table.Merged),
     absorbed: read(Table.Absorbed),
+    trimmedBytes: read(Table.Trimmed),
     refused: Object.fromEntries(refused) as GroStats['refused'],
   };
 }
+
+/** For telemetry, under the names that they have in GroStats. */
+export const COUNTERS: readonly CounterField[] = [
+  ['packets', Table.Packets, 'i64'],
+  ['merged', Table.Merged, 'i64'],
+  ['absorbed', Table.Absorbed, 'i64'],
+  ['trimmedBytes', Table.Trimmed, 'i64'],
+  ['length', Table.Items, 'u32', true],
+  ...REASONS.map((reason, index): CounterField => [`refused.${reason}`, offsetOf(index), 'i64']),
+];

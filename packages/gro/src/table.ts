@@ -1,10 +1,11 @@
-import { type Burst, now as systemTime, PktError } from '@pkt/mbuf';
+import { type Burst, type Duration, now as systemTime, PktError } from '@pkt/mbuf';
 import {
   burstHandle,
   checkBoolean,
   checkDuration,
   checkInteger,
   checkOptions,
+  checkTimeout,
   invalid,
   notLiveError,
   views,
@@ -31,10 +32,10 @@ export interface GroTableOptions extends GroOptions {
    */
   ordered?: boolean;
   /**
-   * Nanoseconds after its first packet for which a run takes more. Default: 100 ms if `ordered`,
+   * How long after its first packet a run takes more. Default: 100 ms if `ordered`,
    * else until it is flushed.
    */
-  timeout?: number;
+  timeout?: Duration;
   /** The most packets that it holds, a run counting as one: up to 2^20. Default 4096. */
   maxItems?: number;
   /** The most flows with an open run, and unfinished datagrams: up to 2^20. Default `maxItems`. */
@@ -48,8 +49,8 @@ export interface GroTableOptions extends GroOptions {
  * @beta
  */
 export interface GroFlushOptions {
-  /** Only runs whose first packet came this many nanoseconds ago, or more. Default 0. */
-  age?: number;
+  /** Only runs whose first packet came this long ago, or more. Default 0. */
+  age?: Duration;
   /** Only these types. An ordered table can't choose by type. */
   types?: readonly GroType[];
   /** The current time. Default: `now()` or, in an ordered table, the time of the last packet. */
@@ -74,8 +75,9 @@ export class GroTable {
     const ordered = checkBoolean('ordered', options.ordered ?? false);
     const maxItems = checkInteger('maxItems', options.maxItems ?? 4096, 1, 2 ** 20);
     this.#engine = new Engine('GroTable', options, {
+      holds: true,
       ordered,
-      timeout: checkDuration('timeout', options.timeout ?? (ordered ? 100e6 : Infinity)),
+      timeout: checkTimeout('timeout', options.timeout ?? (ordered ? 100e6 : Infinity)),
       maxItems,
       maxFlows: checkInteger('maxFlows', options.maxFlows ?? maxItems, 1, 2 ** 20),
       maxSegments: checkInteger('maxSegments', options.maxSegments ?? 4 * maxItems, 1, 2 ** 30),

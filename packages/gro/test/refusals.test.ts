@@ -242,7 +242,8 @@ describe('datagrams', () => {
     ['segmentSize', datagram(11)],
     ['noPayload', datagram(0)],
     ['checksum', datagram(10, { checksum: 0 })],
-    ['malformed', datagram(10, { length: 12 })],
+    ['unsupported', datagram(10, { length: 12 })],
+    ['malformed', datagram(10, { length: 19 })],
   ])('%s', (reason, second) => expectApart([datagram(10), second], { [reason]: 1 }, options));
 
   test('tooLarge: a run has 64', () => {
@@ -272,7 +273,7 @@ describe.each([4, 6])('IPv%i fragments', (version) => {
     [{ overlap: 1, incomplete: 1 }, [c, fragment(8, 8, false)]],
     [{ ecn: 1, incomplete: 2 }, [a, cut(32, { tos: 3 })[1], c]],
     [{ malformed: 1 }, [fragment(8, 9, true)]],
-    [{ malformed: 1, incomplete: 3 }, cut(32, {}, udp({ length: 50 }, pattern(88)))],
+    [{ malformed: 1, incomplete: 3 }, cut(32, {}, udp({ length: 97 }, pattern(88)))],
     [{ checksum: 1, incomplete: 3 }, [a, b, flipped(c, -1)]],
     [{ tooLarge: 1 }, [fragment(65528, 16, false)]],
   ])('leave as they came: %j (%#)', (refused, frames) => expectApart(frames, refused));

@@ -135,7 +135,7 @@ export function leaveRest(context: i32, item: i32, done: i32): bool {
   const checksums = max<i32>(load<i32>(context, Context.Checksums), Checksums.Partial);
   if (checksums != Checksums.Stale) writeChecksums(rest, checksums);
   const inherited = load<i32>(rest, Meta.Flags) & ~Flag.ChecksumMask;
-  store<i32>(rest, inherited | flags | checksumFlagOf(checksums), Meta.Flags);
+  store<i32>(rest, inherited | flags | checksumFlagOf(checksums, 0), Meta.Flags);
   store<u16>(rest, segmentSize, Meta.SegmentSize);
   store<i32>(context, rest, Context.Rest);
   store<i32>(context, load<i32>(rest, Meta.Generation), Context.RestGeneration);

@@ -1,13 +1,14 @@
 // Gives one segment its headers: the template, then the fields in which segments differ.
 import { copyMetadata } from '@pkt/mbuf/kernel/chain';
-import { Meta } from '@pkt/mbuf/kernel/layout';
+import { Meta, Type } from '@pkt/mbuf/kernel/layout';
 import { load16be, store16be, store32be } from '@pkt/net/kernel/bytes';
 import { fold, shifted, sumBytes, sumIpv4Header, sumRange, withLength } from '@pkt/net/kernel/sum';
-import { Ipv4, Ipv6, Ipv6Fragment, Tcp, TcpFlag, Udp } from '@pkt/net/kernel/layout';
+import { Gtp, Ipv4, Ipv6, Ipv6Fragment, Pppoe, Tcp, TcpFlag, Udp } from '@pkt/net/kernel/layout';
 import { Checksums, Context } from '../src/layout';
 import { Cut, cut, end, ip, ipv6, keptDontFragment, outerIp, outerL4, place, start } from './plan';
 import {
   checksumAt,
+  firstOnly,
   headerSize,
   id,
   idStep,
@@ -21,6 +22,7 @@ import {
   pseudo,
   sequence,
   tcpFlags,
+  wrapping,
 } from './template';
 
 const VECTOR = 16;
@@ -55,7 +57,7 @@ function writeIp(header: i32, isIpv6: bool, length: i32, ipId: i32): void {
 /** @inline */
 function writeTcp(header: i32, offset: i32, last: bool): void {
   let flags = tcpFlags;
-  if (offset != 0) flags &= ~TcpFlag.Cwr;
+  if (offset != 0) flags &= ~firstOnly;
   if (!last) flags &= ~(TcpFlag.Fin | TcpFlag.Psh);
   if (flags & TcpFlag.Urg && offset != 0) {
     // The pointer counts from the segment's own sequence number.
@@ -88,9 +90,17 @@ export function writeFields(segment: i32, index: i32, offset: i32, length: i32):
   if (cut == Cut.Tcp) writeTcp(headers + l4, offset, last);
   else if (cut == Cut.Datagrams) storeLength(headers + l4 + Udp.Length, size - l4);
   else writeFragment(headers, offset, last);
+  if (wrapping == 0) return;
+  if (wrapping & Type.Pppoe) {
+    storeLength(headers + outerIp - Pppoe.LengthBeforeIp, size - outerIp + Pppoe.ProtocolSize);
+  }
   if (outerL4 == 0) return;
   writeIp(headers + outerIp, outerIpv6, size - outerIp, outerId + index * outerIdStep);
   if (outerUdp) storeLength(headers + outerL4 + Udp.Length, size - outerL4);
+  if ((wrapping & Type.TunnelMask) == Type.GtpU) {
+    const gtp = outerL4 + Udp.Size;
+    storeLength(headers + gtp + Gtp.Length, size - gtp - Gtp.Size);
+  }
 }
 
 /** Replaces the checksum at `field`, with which the data summed to `sum`. @inline */

@@ -3,7 +3,7 @@ import { freeSegments } from '@pkt/mbuf/kernel/pool';
 import { Meta, State } from '@pkt/mbuf/kernel/layout';
 import { Context, Result } from '../src/layout';
 import { addSegments, freeFrom, leaveRest } from './cut';
-import { count, plan } from './plan';
+import { count, end, plan } from './plan';
 
 /** @inline */
 function tally(address: i32, amount: i32): void {
@@ -25,14 +25,17 @@ function cutWhole(context: i32, packet: i32, output: i32): Result {
     return Result.PoolEmpty;
   }
   tally(context + Context.Segments, count);
+  tally(context + Context.Trimmed, load<i32>(packet, Meta.Length) - end);
   return Result.Segmented;
 }
 
 /** Fills an empty output with as many segments as it and the pool allow. False if that is none. */
 function cutFront(context: i32, item: i32, output: i32): bool {
+  const trimmed = load<i32>(load<i32>(item), Meta.Length) - end;
   for (let most = min(count - 1, roomOf(output)); most > 0; most >>= 1) {
     if (addSegments(context, load<i32>(item), output, most) && leaveRest(context, item, most)) {
       tally(context + Context.Segments, most);
+      tally(context + Context.Trimmed, trimmed);
       return true;
     }
     freeFrom(output, 0);

@@ -6,6 +6,7 @@ import { classify, refreshClassification } from '@pkt/net/kernel/classify';
 import {
   extensionSize,
   findExtension,
+  findHomeAddress,
   findOption,
   hasJumbo,
   innerIpOf,
@@ -13,6 +14,7 @@ import {
   outerEndOf,
 } from '@pkt/net/kernel/ip';
 import { parseOuter } from '@pkt/net/kernel/parse';
+import { concernsCarrier, outerProtocolOf } from '@pkt/net/kernel/tunnel';
 import {
   Extension,
   Gre,
@@ -20,6 +22,7 @@ import {
   Ipv6,
   Ipv6Fragment,
   Jumbo,
+  Link,
   Protocol,
   Tcp,
   TcpFlag,
@@ -33,8 +36,6 @@ export const enum Cut {
   Datagrams,
   Fragments,
 }
-
-const REASSEMBLED = Flag.Reassembled | Flag.OuterReassembled;
 
 // The plan for the packet in hand. Offsets are into that packet.
 export let cut: Cut = Cut.Tcp;
@@ -69,7 +70,10 @@ function isRest(context: i32, packet: i32): bool {
   );
 }
 
-/** Only the headers up to the last that routers read are repeated (RFC 8200, section 4.5). */
+/**
+ * Only the headers up to the last that routers read are repeated (RFC 8200, section 4.5), and a
+ * Home Address option (RFC 6275, section 6.3).
+ */
 function planIpv6Fragments(packet: i32, l4: i32): void {
   const existing = findExtension(packet, ip, l4 - ip, Protocol.Fragment);
   if (existing != 0) {
@@ -81,9 +85,10 @@ function planIpv6Fragments(packet: i32, l4: i32): void {
   growth = Ipv6Fragment.Size;
   start = ip + Ipv6.Size;
   nextHeader = ip + Ipv6.NextHeader;
+  const home = findHomeAddress(packet, ip, l4 - ip);
   for (let offset = start, kind = read8(packet, nextHeader); offset < l4;) {
     const after = offset + extensionSize(packet, offset, kind);
-    if (kind == Protocol.HopByHop || kind == Protocol.Routing) {
+    if (kind == Protocol.HopByHop || kind == Protocol.Routing || offset < home) {
       nextHeader = offset + Extension.NextHeader;
       start = after;
     }
@@ -131,8 +136,9 @@ function isAuthenticated(packet: i32, header: i32, headerEnd: i32): bool {
 
 /** Whether the headers hold nothing that is true only of the packet as a whole. */
 function isRepeatable(packet: i32, type: i32): bool {
+  if (type & (Type.Framed | Type.Guessed)) return false;
   if (type & Type.OuterIpv6 && isAuthenticated(packet, outerIp, outerL4)) return false;
-  const gre = (type & Type.TunnelMask) == Type.Gre;
+  const gre = outerProtocolOf(type) == Protocol.Gre;
   if (gre && read16(packet, outerL4 + Gre.Flags) & Gre.HasSequence) return false;
   if (cut == Cut.Fragments) {
     const headers = start - ip - (ipv6 ? Ipv6.Size + Ipv6Fragment.Size - growth : 0);
@@ -140,7 +146,11 @@ function isRepeatable(packet: i32, type: i32): bool {
   }
   const l4 = ip + load<u16>(packet, Meta.L3Length);
   if (ipv6 && isAuthenticated(packet, ip, l4)) return false;
-  if (cut == Cut.Datagrams) return true;
+  if (cut == Cut.Datagrams) {
+    // What lies past the UDP length is options for the one datagram (RFC 9868), and not payload.
+    const length = read16(packet, l4 + Udp.Length);
+    return length == 0 || l4 + length == end;
+  }
   if (read8(packet, l4 + Tcp.Flags) & (TcpFlag.Syn | TcpFlag.Rst)) return false;
   return findOption(packet, l4 + Tcp.Size, start, TcpOption.Md5, TcpOption.Authentication) == 0;
 }
@@ -152,6 +162,13 @@ function roomAfter(context: i32, headers: i32, own: i32): i32 {
   if (measure == Measure.Mtu) return size + outerIp - headers;
   if (measure == Measure.Frame) return size - headers;
   return measure == Measure.Mss || own == 0 ? size : own;
+}
+
+/** Whether a packet with no network header hides how much of it would count against an MTU. */
+function isUnmeasurable(context: i32, packet: i32, type: i32): bool {
+  if (type & Type.Malformed || load<i32>(context, Context.Measure) == Measure.Frame) return false;
+  const link: i32 = load<u16>(packet, Meta.LinkType);
+  return link != Link.Ethernet && link != Link.Cooked && link != Link.Cooked2;
 }
 
 /** Cuts the layer that the packet's classification ends with. */
@@ -175,8 +192,7 @@ function planLayer(context: i32, packet: i32, rest: bool): Result {
     cut == Cut.Datagrams && own != 0 && load<i32>(packet, Meta.Flags) & Flag.SegmentUdp;
   const room = roomAfter(context, start, own);
   if (!rest && outerEnd - start <= (joined ? min(own, room) : room)) return Result.Fits;
-  const linkUnknown = ip == 0 && !(type & (Type.NetworkMask | Type.Malformed));
-  if (linkUnknown && load<i32>(context, Context.Measure) != Measure.Frame) return Result.Unparsed;
+  if (!(type & Type.NetworkMask) && isUnmeasurable(context, packet, type)) return Result.Unparsed;
   if (type & Type.Malformed) return Result.Malformed;
   if (type & Type.Truncated) return Result.Truncated;
   if (!supported) return Result.Unsupported;
@@ -196,7 +212,7 @@ function planLayer(context: i32, packet: i32, rest: bool): Result {
     unit &= -Ipv4.OffsetUnit;
     const forbidden = ipv6 ? 0 : read16(packet, ip + Ipv4.Fragment) & Ipv4.DontFragment;
     // Its sender fragmented it, DF and all, so it goes back to that.
-    keptDontFragment = load<i32>(packet, Meta.Flags) & REASSEMBLED ? forbidden : 0;
+    keptDontFragment = load<i32>(packet, Meta.Flags) & Flag.Reassembled ? forbidden : 0;
     const allowed = keptDontFragment | load<i32>(context, Context.IgnoreDontFragment);
     if (forbidden && !allowed) return Result.DontFragment;
   }
@@ -206,15 +222,20 @@ function planLayer(context: i32, packet: i32, rest: bool): Result {
   return Result.Segmented;
 }
 
+/** Whether it is the datagram that carries a tunnel which is to be cut, whatever it seems to hold. */
+function cutsCarrier(packet: i32, type: i32): bool {
+  if (type & Type.Guessed) return outerProtocolOf(type) == Protocol.Udp;
+  const l4 = innerIpOf(packet) + load<u16>(packet, Meta.L3Length);
+  return concernsCarrier(packet, type, l4, Flag.Reassembled | Flag.SegmentUdp);
+}
+
 function planLarge(context: i32, packet: i32, rest: bool): Result {
   refreshClassification(packet);
-  const tunnel = (load<i32>(packet, Meta.Type) & Type.TunnelMask) != 0;
-  if (!tunnel || !(load<i32>(packet, Meta.Flags) & Flag.OuterReassembled)) {
-    return planLayer(context, packet, rest);
-  }
-  parseOuter(packet);
+  const type = load<i32>(packet, Meta.Type);
+  const carrier = (type & Type.TunnelMask) != 0 && cutsCarrier(packet, type);
+  if (carrier) parseOuter(packet);
   const result = planLayer(context, packet, rest);
-  if (result != Result.Segmented) classify(packet);
+  if (carrier && result != Result.Segmented) classify(packet);
   return result;
 }
 

@@ -2,9 +2,11 @@
 import { copyMetadata, gather } from '@pkt/mbuf/kernel/chain';
 import { Flag, Meta, Type } from '@pkt/mbuf/kernel/layout';
 import { load16be, load32be, store32be } from '@pkt/net/kernel/bytes';
+import { goodFlagsFor } from '@pkt/net/kernel/checksum';
 import { mix } from '@pkt/net/kernel/flow';
-import { hasJumbo, optionSize } from '@pkt/net/kernel/ip';
+import { hasJumbo, optionSize, showsAccurateEcn } from '@pkt/net/kernel/ip';
 import { fold, sumPseudoHeader, sumRange, withLength } from '@pkt/net/kernel/sum';
+import { isOnTunnelPort, outerProtocolOf } from '@pkt/net/kernel/tunnel';
 import {
   Extension,
   Gre,
@@ -16,6 +18,7 @@ import {
   Option,
   Protocol,
   Tcp,
+  TcpFlag,
   Udp,
 } from '@pkt/net/kernel/layout';
 import { Checksums, Context, Ids, Result } from '../src/layout';
@@ -29,7 +32,7 @@ export const SEGMENT_FLAGS =
   Flag.FixedId |
   Flag.OuterFixedId |
   Flag.Reassembled |
-  Flag.OuterReassembled;
+  Flag.Opaque;
 
 // Offsets are into the template, and so into each segment.
 /** The bytes that every segment starts with. */
@@ -51,12 +54,16 @@ export let outerId = 0;
 export let outerIdStep = 0;
 export let sequence = 0;
 export let tcpFlags = 0;
+/** The flags that only the first segment gets. */
+export let firstOnly = 0;
+/** The bits of Type.Pppoe and Type.TunnelMask. */
+export let wrapping = 0;
 
 /** @inline */
-export function checksumFlagOf(checksums: Checksums): i32 {
+export function checksumFlagOf(checksums: Checksums, type: i32): i32 {
   if (checksums == Checksums.Stale) return Flag.ChecksumStale;
   if (checksumAt == 0) return 0;
-  return checksums == Checksums.Complete ? Flag.ChecksumGood : Flag.ChecksumPartial;
+  return checksums == Checksums.Complete ? goodFlagsFor(type) : <i32>Flag.ChecksumPartial;
 }
 
 /** No segment is a jumbogram, and the option is an error in any other packet (RFC 2675). */
@@ -112,7 +119,12 @@ function prepareFragments(context: i32, packet: i32, checksums: Checksums): void
   checksumAt = idStep = 0;
 }
 
-function prepareTransport(context: i32): void {
+function repeatsCwr(context: i32, packet: i32): bool {
+  if (load<i32>(context, Context.AccurateEcn)) return true;
+  return showsAccurateEcn(packet, l4 - growth, start);
+}
+
+function prepareTransport(context: i32, packet: i32): void {
   const headers = context + Context.Headers;
   if (growth != 0) removeJumbo(headers);
   if (ipv6 && l4 - ip == Ipv6.Size) {
@@ -122,6 +134,8 @@ function prepareTransport(context: i32): void {
     checksumAt = l4 + Tcp.Checksum;
     sequence = load32be(headers + l4 + Tcp.Sequence);
     tcpFlags = load<u8>(headers + l4, Tcp.Flags);
+    firstOnly = tcpFlags & TcpFlag.Cwr;
+    if (firstOnly && repeatsCwr(context, packet)) firstOnly = 0;
   } else {
     checksumAt = ipv6 || load<u16>(headers + l4, Udp.Checksum) != 0 ? l4 + Udp.Checksum : 0;
   }
@@ -131,15 +145,16 @@ function prepareTunnel(context: i32, packet: i32): void {
   const headers = context + Context.Headers;
   const type = load<i32>(packet, Meta.Type);
   outerIpv6 = (type & Type.OuterIpv6) != 0;
-  outerUdp = (type & Type.TunnelMask) != Type.Gre;
+  outerUdp = outerProtocolOf(type) == Protocol.Udp;
   outerId = load16be(headers + outerIp + Ipv4.Id);
   outerIdStep = load<i32>(packet, Meta.Flags) & Flag.OuterFixedId ? 0 : 1;
   if (outerIpv6) padOverJumbo(context, outerIp);
   if (outerUdp) {
     outerPseudo = sumPseudoHeader(packet, outerIp, outerL4 - outerIp, outerIpv6, Protocol.Udp);
     if (load<u16>(headers + outerL4, Udp.Checksum) != 0) outerChecksumAt = outerL4 + Udp.Checksum;
-  } else if (load16be(headers + outerL4 + Gre.Flags) & Gre.HasChecksum) {
-    outerChecksumAt = outerL4 + Gre.Checksum;
+  } else if (outerProtocolOf(type) == Protocol.Gre) {
+    const checked = load16be(headers + outerL4 + Gre.Flags) & Gre.HasChecksum;
+    if (checked) outerChecksumAt = outerL4 + Gre.Checksum;
   }
 }
 
@@ -169,13 +184,16 @@ export function prepare(context: i32, packet: i32): void {
     ipv6,
     cut == Cut.Tcp ? Protocol.Tcp : Protocol.Udp,
   );
+  const type = load<i32>(packet, Meta.Type);
+  wrapping = type & (Type.Pppoe | Type.TunnelMask);
   outerChecksumAt = 0;
   if (outerL4 != 0) prepareTunnel(context, packet);
   if (ipv6) padOverJumbo(context, ip);
   if (cut == Cut.Fragments) prepareFragments(context, packet, checksums);
-  else prepareTransport(context);
-  const inherited = flags & ~(Flag.ChecksumMask | SEGMENT_FLAGS);
-  store<i32>(context, inherited | checksumFlagOf(checksums), Meta.Flags);
+  else prepareTransport(context, packet);
+  let inherited = flags & ~(Flag.ChecksumMask | SEGMENT_FLAGS);
+  if (cut == Cut.Datagrams && isOnTunnelPort(packet, type, ip + l3Length)) inherited |= Flag.Opaque;
+  store<i32>(context, inherited | checksumFlagOf(checksums, type), Meta.Flags);
 }
 
 /** Later IPv4 fragments carry only the options that are marked as copied (RFC 791). */

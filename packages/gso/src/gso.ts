@@ -1,26 +1,31 @@
 import { type Burst, type Mbuf, type Mempool, PktError } from '@pkt/mbuf';
 import {
-  allocateBlock,
+  allocateOwnedBlock,
   burstHandle,
   checkLayout,
   freeBlock,
   Layout,
-  liveHandle,
+  Lifetime,
   loadKernel,
   notLiveError,
   poolHandle,
+  showCounters,
   sweepEndedThreads,
+  takeHandle,
   views,
 } from '@pkt/mbuf/internal';
 import { type Kernel, wasm } from './kernel.generated.js';
 import { Context, Result } from './layout.js';
 import { fieldsOf, type GsoOptions } from './options.js';
-import { type GsoResult, type GsoStats, RESULTS, statsOf } from './stats.js';
+import { COUNTERS, type GsoResult, type GsoStats, RESULTS, statsOf } from './stats.js';
 
 checkLayout('@pkt/gso', Layout.Version);
 
 const { segment, segmentBurst } = loadKernel<Kernel>(wasm);
-const abandoned = new FinalizationRegistry<number>(freeBlock);
+
+function releaserOf(context: number): () => void {
+  return () => freeBlock(context);
+}
 
 /**
  * Cuts large TCP and UDP packets into segments that share their payload. It holds no packets between
@@ -29,15 +34,17 @@ const abandoned = new FinalizationRegistry<number>(freeBlock);
  */
 export class Gso {
   readonly #pool: Mempool;
+  readonly #lifetime: Lifetime;
   #context: number;
 
   /** By default it verifies checksums, and gives segments right ones. */
   constructor(options: GsoOptions) {
     const fields = fieldsOf(options);
     this.#pool = options.pool;
-    this.#context = allocateBlock(Context.Bytes, 'a Gso');
+    this.#context = allocateOwnedBlock(Context.Bytes, 'a Gso');
     for (const [field, value] of fields) views.i32[(this.#context + field) >> 2] = value;
-    abandoned.register(this, this.#context, this);
+    showCounters(this.#context, 'gso', COUNTERS);
+    this.#lifetime = new Lifetime(Context.Bytes, releaserOf(this.#context));
   }
 
   /** A snapshot of the counters. */
@@ -51,7 +58,7 @@ export class Gso {
    */
   segment(packet: Mbuf, output: Burst): GsoResult {
     const context = this.#ready();
-    const handle = liveHandle(packet);
+    const handle = takeHandle(packet);
     const list = burstHandle(output);
     const result: Result = segment(context, handle, list, 0);
     if (result !== Result.PoolEmpty) return RESULTS[result];
@@ -86,9 +93,7 @@ export class Gso {
 
   /** Frees its memory. Closing again does nothing. */
   close(): void {
-    if (this.#context === 0) return;
-    abandoned.unregister(this);
-    freeBlock(this.#context);
+    this.#lifetime.end();
     this.#context = 0;
   }
 

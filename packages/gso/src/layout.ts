@@ -15,9 +15,11 @@ export const enum Context {
   /** The uncut rest of a packet that was left in the input, and its Meta.Generation. */
   Rest = 160,
   RestGeneration = 164,
-  /** 64-bit counters: segments made, then packets by Result. */
-  Segments = 168,
-  Results = 176,
+  AccurateEcn = 168,
+  /** 64-bit counters: segments made, bytes of padding left off, then packets by Result. */
+  Segments = 176,
+  Trimmed = 184,
+  Results = 192,
   Headers = 320,
   MostHeaderBytes = 1024,
   Bytes = 1344,

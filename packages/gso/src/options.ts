@@ -32,6 +32,11 @@ export interface GsoOptions {
   ipIds?: 'rising' | 'fixed';
   /** Whether to fragment an IPv4 packet that has DF set, which clears it. Default false. */
   ignoreDontFragment?: boolean;
+  /**
+   * Whether all TCP flows use Accurate ECN (RFC 9768), so that CWR goes on every segment. Default
+   * false: it goes on the first only, unless the packet has the AE flag or an AccECN option.
+   */
+  accurateEcn?: boolean;
   /** Whether to check checksums and leave a packet with a bad one uncut. Default true. */
   verify?: boolean;
   /**
@@ -46,7 +51,14 @@ const MEASURES = ['mtu', 'mss', 'frameSize'] as const;
 const CHECKSUMS = ['complete', 'partial', 'stale'] as const;
 const IDS = ['rising', 'fixed'] as const;
 
-const OTHERS = ['udp', 'ipIds', 'ignoreDontFragment', 'verify', 'checksums'] as const;
+const OTHERS = [
+  'udp',
+  'ipIds',
+  'ignoreDontFragment',
+  'accurateEcn',
+  'verify',
+  'checksums',
+] as const;
 const LARGEST_SIZE = 262_144;
 const NO_SIZE = 2 ** 30;
 const LEAST_DATA_ROOM = 128;
@@ -65,7 +77,7 @@ function sizeOf(options: GsoOptions): [Measure, number] {
 export function fieldsOf(options: GsoOptions): [Context, number][] {
   checkOptions('Gso', options, ['pool', ...MEASURES, ...OTHERS]);
   const { pool, udp = 'fragments', ipIds, checksums = 'complete' } = options;
-  const { verify = true, ignoreDontFragment = false } = options;
+  const { verify = true, ignoreDontFragment = false, accurateEcn = false } = options;
   const handle = poolHandle(pool);
   if (pool.dataRoom < LEAST_DATA_ROOM) {
     throw invalid('the dataRoom of pool', `${LEAST_DATA_ROOM} or more`, pool.dataRoom);
@@ -80,6 +92,7 @@ export function fieldsOf(options: GsoOptions): [Context, number][] {
     [Context.Checksums, CHECKSUMS.indexOf(checkChoice('checksums', checksums, CHECKSUMS))],
     [Context.Ids, ids],
     [Context.Verify, Number(checkBoolean('verify', verify))],
+    [Context.AccurateEcn, Number(checkBoolean('accurateEcn', accurateEcn))],
     [Context.Datagrams, Number(datagrams)],
     [Context.IgnoreDontFragment, Number(checkBoolean('ignoreDontFragment', ignoreDontFragment))],
   ];

@@ -1,4 +1,4 @@
-import { views } from '@pkt/mbuf/internal';
+import { type CounterField, views } from '@pkt/mbuf/internal';
 import { Context, Result } from './layout.js';
 
 /**
@@ -51,6 +51,8 @@ export interface GsoStats {
   readonly segmented: number;
   /** Segments made of them. */
   readonly segments: number;
+  /** Bytes that followed the IP packets that were cut, such as padding or an FCS, and are gone. */
+  readonly trimmedBytes: number;
   /** Long frames of a link that isn't understood, of which nobody can say whether they fit. */
   readonly unparsed: number;
   /** Packets left too large, by reason. No packet is ever dropped. */
@@ -72,23 +74,41 @@ export const RESULTS: readonly GsoResult[] = [
   'unsupported',
 ];
 
+const REFUSALS: readonly [GsoRefusal, Result][] = [
+  ['unsupported', Result.Unsupported],
+  ['malformed', Result.Malformed],
+  ['truncated', Result.Truncated],
+  ['badChecksum', Result.BadChecksum],
+  ['dontFragment', Result.DontFragment],
+  ['sizeTooSmall', Result.SizeTooSmall],
+  ['poolEmpty', Result.PoolEmpty],
+  ['outputFull', Result.OutputFull],
+];
+
+function offsetOf(result: Result): number {
+  return Context.Results + result * 8;
+}
+
 export function statsOf(context: number): GsoStats {
   const read = (offset: number): number => Number(views.i64[(context + offset) >> 3]);
-  const counts = RESULTS.map((_, result) => read(Context.Results + result * 8));
+  const counts = RESULTS.map((_, result) => read(offsetOf(result)));
+  const refused = REFUSALS.map(([name, result]) => [name, counts[result]]);
   return {
     packets: counts.reduce((sum, count) => sum + count),
     segmented: counts[Result.Segmented],
     segments: read(Context.Segments),
+    trimmedBytes: read(Context.Trimmed),
     unparsed: counts[Result.Unparsed],
-    refused: {
-      unsupported: counts[Result.Unsupported],
-      malformed: counts[Result.Malformed],
-      truncated: counts[Result.Truncated],
-      badChecksum: counts[Result.BadChecksum],
-      dontFragment: counts[Result.DontFragment],
-      sizeTooSmall: counts[Result.SizeTooSmall],
-      poolEmpty: counts[Result.PoolEmpty],
-      outputFull: counts[Result.OutputFull],
-    },
+    refused: Object.fromEntries(refused) as GsoStats['refused'],
   };
 }
+
+/** For telemetry, under the names that they have in GsoStats. It has `fits` in place of the total. */
+export const COUNTERS: readonly CounterField[] = [
+  ['fits', offsetOf(Result.Fits), 'i64'],
+  ['segmented', offsetOf(Result.Segmented), 'i64'],
+  ['segments', Context.Segments, 'i64'],
+  ['trimmedBytes', Context.Trimmed, 'i64'],
+  ['unparsed', offsetOf(Result.Unparsed), 'i64'],
+  ...REFUSALS.map(([name, result]): CounterField => [`refused.${name}`, offsetOf(result), 'i64']),
+];

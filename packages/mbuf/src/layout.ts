@@ -42,6 +42,7 @@ export const enum Heap {
   Tracer = 1060,
   /** A byte for each Probe, on a cache line that is seldom written. */
   Probes = 1152,
+  TunnelPorts = 1472,
   /** For the last threads to be swept, by id: the id and how many packets were freed. */
   Tallies = 1536,
   Threads = 2048,
@@ -49,6 +50,16 @@ export const enum Heap {
   Names = 34816,
   /** Names + Limit.NameBuckets * 4. */
   FirstBlock = 43008,
+}
+
+/** The UDP ports that mean a tunnel. A list has 8 in network order, with 0 for none. */
+export const enum TunnelPorts {
+  Vxlan = 0,
+  Geneve = 16,
+  GtpU = 32,
+  /** While it is 0, each tunnel has its standard port. */
+  Chosen = 48,
+  Most = 8,
 }
 
 /** One record for each thread that uses the heap. */
@@ -255,7 +266,9 @@ export const enum Flag {
   ChecksumUnverified = 0x400,
   /** It was good, and then its bytes were lent for writing. Only `hasFlag` heeds it. */
   ChecksumWasGood = 0x8000,
-  ChecksumMask = 0x840f,
+  /** With ChecksumGood: should the packet turn out to be a tunnel, nothing inside was checked. */
+  OneLayer = 0x4000_0000,
+  ChecksumMask = 0x4000_840f,
   SegmentTcp = 0x10,
   SegmentUdp = 0x20,
   FixedId = 0x40,
@@ -265,9 +278,10 @@ export const enum Flag {
   Inbound = 0x800,
   Outbound = 0x1000,
   DirectionMask = 0x1800,
-  /** It was made of fragments: of its innermost IP packet, or of its tunnel's. These have no name. */
+  /** It was made of fragments. This, Opaque and OneLayer have no PacketFlag. */
   Reassembled = 0x2000,
-  OuterReassembled = 0x4000,
+  /** Reassembled, SegmentUdp and ChecksumPartial are about a datagram on the port of a tunnel. */
+  Opaque = 0x4000,
   FirstDynamicBit = 16,
   DynamicBits = 14,
 }

@@ -1,6 +1,6 @@
 // Verifies and finishes all the checksums of a classified packet, from the inside out.
 import { Flag, Meta, Type } from '@pkt/mbuf/kernel/layout';
-import { Found, Gre, Icmp, Ipv4, Protocol, Sctp, Tcp, Udp } from '../src/layout';
+import { Found, Gre, Icmp, Ipv4, Mobility, Protocol, Sctp, Tcp, Udp } from '../src/layout';
 import { read16, readRaw, writeRaw } from './bytes';
 import { crcOfSctp } from './crc';
 import { innerIpOf, ipEnd, isWhole, outerEndOf } from './ip';
@@ -13,6 +13,7 @@ import {
   sumRange,
   withLength,
 } from './sum';
+import { outerProtocolOf } from './tunnel';
 
 const enum Mode {
   Verify,
@@ -76,6 +77,7 @@ export function checksumOffset(packet: i32, l4: i32, protocol: i32): i32 {
   if (protocol == Protocol.Udp) return Udp.Checksum;
   if (protocol == Protocol.Icmp || protocol == Protocol.Icmpv6) return Icmp.Checksum;
   if (protocol == Protocol.Igmp) return Icmp.Checksum;
+  if (protocol == Protocol.Mobility) return Mobility.Checksum;
   const gre = protocol == Protocol.Gre && (read16(packet, l4 + Gre.Flags) & Gre.HasChecksum) != 0;
   return gre ? Gre.Checksum : 0;
 }
@@ -133,7 +135,7 @@ function visitOuter(packet: i32, type: i32, whole: bool, inner: i32, mode: Mode)
   const found = ipv6 ? 0 : visitIpv4(packet, ip, l3Length, mode);
   // A sender works out the outer checksum as if the NIC had finished the inner one already.
   if (!whole || (inner & Found.Partial && mode != Mode.Repair)) return found;
-  const protocol = (type & Type.TunnelMask) == Type.Gre ? Protocol.Gre : Protocol.Udp;
+  const protocol = outerProtocolOf(type);
   const end = outerEndOf(packet);
   return found | visitTransport(packet, ip, ip + l3Length, end, ipv6, protocol, true, mode);
 }
@@ -141,7 +143,7 @@ function visitOuter(packet: i32, type: i32, whole: bool, inner: i32, mode: Mode)
 /** In a cut packet, the tunnel's checksum can't be computed, but can follow the inner header's. */
 function followInnerIpv4(packet: i32, type: i32, ip: i32, l3Length: i32): void {
   const l4 = <i32>load<u16>(packet + Meta.OuterL2Length) + load<u16>(packet + Meta.OuterL3Length);
-  const protocol = (type & Type.TunnelMask) == Type.Gre ? Protocol.Gre : Protocol.Udp;
+  const protocol = outerProtocolOf(type);
   const offset = checksumOffset(packet, l4, protocol);
   const field: i32 = readRaw<u16>(packet, l4 + offset);
   const before = sumIpv4Header(packet, ip, l3Length);
@@ -158,6 +160,8 @@ function visit(packet: i32, mode: Mode): i32 {
   const ip = innerIpOf(packet);
   let found = 0;
   innerEnd = 0;
+  if (type & Type.Guessed)
+    return type & Type.TunnelMask ? visitOuter(packet, type, whole, 0, mode) : 0;
   if (whole && network != Type.Arp && !(type & Type.Fragment)) {
     const ipv6 = network == Type.Ipv6;
     const end = min(ipEnd(packet, ip, ipv6, outerEndOf(packet)), outerEndOf(packet));
@@ -187,9 +191,21 @@ export function verifyChecksums(packet: i32): i32 {
   return damaged ? (found & ~Found.Partial) | Found.Bad : found;
 }
 
+/** A packet's flags, less a ChecksumGood that doesn't reach inside its tunnel. @inline */
+export function credibleFlags(packet: i32, type: i32): i32 {
+  const flags = load<i32>(packet + Meta.Flags);
+  return type & Type.TunnelMask && flags & Flag.OneLayer ? flags & ~Flag.ChecksumGood : flags;
+}
+
+/** The flags for a packet of a type whose checksums have been made right. @inline */
+export function goodFlagsFor(type: i32): i32 {
+  const shallow = (type & Type.ProtocolMask) != Protocol.Tcp && !(type & Type.TunnelMask);
+  return shallow ? Flag.ChecksumGood | Flag.OneLayer : Flag.ChecksumGood;
+}
+
 /** Whether rewriting the checksums would hide damage. It believes the packet's flags. @inline */
 export function isCorrupt(packet: i32): bool {
-  const flags = load<i32>(packet + Meta.Flags);
+  const flags = credibleFlags(packet, load<i32>(packet + Meta.Type));
   if (flags & (Flag.ChecksumGood | Flag.ChecksumStale)) return false;
   if (flags & Flag.ChecksumBad) return true;
   const found = mayBeUnfinished(packet) ? visit(packet, Mode.Screen) : verifyChecksums(packet);
@@ -209,8 +225,8 @@ export function finishChecksums(packet: i32): i32 {
   const found = visit(packet, Mode.Repair);
   const type = load<i32>(packet + Meta.Type);
   if (isWhole(packet, type)) {
-    const known = (found & Found.Covered) != 0 && !(type & Type.Fragment);
-    setChecksumFlag(packet, known ? Flag.ChecksumGood : 0);
+    const known = (found & Found.Covered) != 0 && !(type & (Type.Fragment | Type.Guessed));
+    setChecksumFlag(packet, known ? goodFlagsFor(type) : 0);
   }
   return found;
 }

@@ -3,20 +3,20 @@ import { Meta, Type } from '@pkt/mbuf/kernel/layout';
 import {
   Ethernet,
   EtherType,
-  Geneve,
+  Gtp,
+  Pppoe,
   Ipv4,
   Ipv6,
   Link,
-  Ports,
   Protocol,
   Tcp,
   Udp,
   Vlan,
-  Vxlan,
 } from '../src/layout';
-import { load16be, read8, swap16 } from './bytes';
+import { load16be, read16, read8, swap16 } from './bytes';
 import { innerIpOf, ipEnd, outerEndOf } from './ip';
 import { parse } from './parse';
+import { tunnelOnPorts } from './tunnel';
 
 /** Finishes a packet whose IP header is plain, if its transport header is too. @inline */
 function classifyTransport(
@@ -35,8 +35,7 @@ function classifyTransport(
     if (l4Length < Tcp.Size) return false;
   } else {
     if ((type & Type.ProtocolMask) != Protocol.Udp || present < Udp.Size) return false;
-    const port: i32 = load<u16>(l4, Ports.Dst);
-    if (port == swap16(Vxlan.Port) || port == swap16(Geneve.Port)) return false;
+    if (tunnelOnPorts(load<i32>(l4)) != 0) return false;
     if (load16be(l4 + Udp.Length) != ipLength - l3Length) return false;
   }
   const trailer = load<i32>(packet, Meta.Length) - l2Length - ipLength;
@@ -83,7 +82,7 @@ export function classify(packet: i32): void {
 
 /** @inline */
 export function ensureClassified(packet: i32): void {
-  if (!(load<i32>(packet + Meta.Type) & Type.Classified)) parse(packet);
+  if (!(load<i32>(packet + Meta.Type) & Type.Classified)) classify(packet);
 }
 
 /** @inline */
@@ -91,6 +90,11 @@ function isIpHeader(packet: i32, ip: i32, length: i32, ipv6: bool): bool {
   const first = read8(packet, ip);
   if (ipv6) return first >> 4 == 6 && length >= Ipv6.Size;
   return first >> 4 == 4 && length >= Ipv4.Size && (first & 0xf) * 4 == length;
+}
+
+/** @inline */
+function isLengthAt(packet: i32, offset: i32, length: i32): bool {
+  return offset >= 0 && read16(packet, offset) == length;
 }
 
 /** Whether the recorded lengths still lead to IP headers that span the packet. */
@@ -105,12 +109,24 @@ function matchesBytes(packet: i32, type: i32): bool {
   if (!isIpHeader(packet, ip, l3Length, ipv6)) return false;
   const innerEnd = ipEnd(packet, ip, ipv6, end);
   if (headers > innerEnd || innerEnd > end) return false;
-  if (!(type & Type.TunnelMask)) return innerEnd == end;
+  const tunnel = type & Type.TunnelMask;
+  const link: i32 = load<u16>(packet + (tunnel ? Meta.OuterL2Length : Meta.L2Length));
+  if (
+    type & Type.Pppoe &&
+    !isLengthAt(packet, link - Pppoe.LengthBeforeIp, end - link + Pppoe.ProtocolSize)
+  )
+    return false;
+  if (!tunnel) return innerEnd == end;
+  if (tunnel == Type.GtpU) {
+    const body = link + load<u16>(packet + Meta.OuterL3Length) + Udp.Size + Gtp.Size;
+    if (body > ip || !isLengthAt(packet, body - Gtp.Size + Gtp.Length, end - body)) return false;
+  }
+  // Only the parser can tell whether what follows the inner packet is padding.
+  if (innerEnd != end && !(type & Type.ByHand)) return false;
   const outerIpv6 = (type & Type.OuterIpv6) != 0;
-  const outerIp: i32 = load<u16>(packet + Meta.OuterL2Length);
   return (
-    isIpHeader(packet, outerIp, load<u16>(packet + Meta.OuterL3Length), outerIpv6) &&
-    ipEnd(packet, outerIp, outerIpv6, end) == end
+    isIpHeader(packet, link, load<u16>(packet + Meta.OuterL3Length), outerIpv6) &&
+    ipEnd(packet, link, outerIpv6, end) == end
   );
 }
 
@@ -120,7 +136,8 @@ function matchesBytes(packet: i32, type: i32): bool {
  */
 export function refreshClassification(packet: i32): void {
   const type = load<i32>(packet + Meta.Type);
-  const marks = type & (Type.Classified | Type.Malformed | Type.Truncated);
+  const marks =
+    type & (Type.Classified | Type.Malformed | Type.Truncated | Type.Guessed | Type.Framed);
   const sound = marks == Type.Classified && load<i32>(packet + Meta.Uncaptured) <= 0;
   if (!sound || !matchesBytes(packet, type)) classify(packet);
 }

@@ -1,10 +1,13 @@
 // Repairs checksums on request, and tells which ones a repair can't vouch for.
 import { Meta, Type } from '@pkt/mbuf/kernel/layout';
-import { Ethernet, Found, Geneve, Gre, Left, Ports, Protocol, Udp, Vxlan } from '../src/layout';
+import { Ethernet, Found, Gre, Protocol, Udp } from '../src/layout';
+import { Left } from './reasons';
 import { isWritable, read16 } from './bytes';
 import { checksumOffset, finishChecksums, setZeroIsWrong, verifyChecksums } from './checksum';
 import { refreshClassification } from './classify';
+import { isTunnelProtocol } from './enter';
 import { innerIpOf, isWhole } from './ip';
+import { isOnTunnelPort } from './tunnel';
 
 /** For a classified packet whose bytes are its own. Returns bits of Found. */
 export function fixUnshared(packet: i32, fillZero: bool): i32 {
@@ -39,15 +42,15 @@ export function whyLeft(packet: i32): i32 {
   if (!(type & Type.NetworkMask)) return Left.Unparsed;
   const l3Length: i32 = load<u16>(packet + Meta.L3Length);
   if (l3Length == 0 || !isWhole(packet, type)) return Left.Truncated;
+  if (type & Type.Guessed && (type & Type.NetworkMask) != Type.Arp) return Left.Guessed;
   if (type & Type.Fragment) return Left.Fragment;
   if ((type & Type.NetworkMask) == Type.Arp) return Left.Nothing;
   const protocol = type & Type.ProtocolMask;
   const l4 = innerIpOf(packet) + l3Length;
   const tunnel = (type & Type.TunnelMask) != 0;
-  if (protocol == Protocol.Gre) return tunnel ? Left.NestedTunnel : Left.Protocol;
+  if (isTunnelProtocol(protocol)) return tunnel ? Left.NestedTunnel : Left.Protocol;
   if (protocol == Protocol.Udp) {
-    const port = read16(packet, l4 + Ports.Dst);
-    if (tunnel && (port == Vxlan.Port || port == Geneve.Port)) return Left.NestedTunnel;
+    if (tunnel && isOnTunnelPort(packet, type, l4)) return Left.NestedTunnel;
     return read16(packet, l4 + Udp.Checksum) == 0 ? Left.NoChecksum : Left.Nothing;
   }
   const known = checksumOffset(packet, l4, protocol) != 0 || protocol == Protocol.Sctp;

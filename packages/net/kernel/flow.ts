@@ -4,6 +4,7 @@ import { Ethernet, FlowKey, Ipv4, Ipv6, Link, Ports, Protocol } from '../src/lay
 import { readRaw } from './bytes';
 import { ensureClassified } from './classify';
 import { innerIpOf, outerEndOf } from './ip';
+import { outerProtocolOf } from './tunnel';
 
 export const FLOW_KEY_SIZE: i32 = FlowKey.Size;
 
@@ -15,7 +16,7 @@ function flowTypeOf(packet: i32): i32 {
     return type & Type.NetworkMask && load<u16>(packet + Meta.L3Length) != 0 ? type : 0;
   }
   if (!(type & Type.TunnelMask)) return 0;
-  const protocol = (type & Type.TunnelMask) == Type.Gre ? Protocol.Gre : Protocol.Udp;
+  const protocol = outerProtocolOf(type);
   return (type & Type.OuterIpv6 ? Type.Ipv6 : Type.Ipv4) | protocol;
 }
 

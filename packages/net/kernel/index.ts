@@ -2,8 +2,9 @@ import { handleAt, itemAt, lengthOf } from '@pkt/mbuf/kernel/list';
 import { Flag, Meta, State } from '@pkt/mbuf/kernel/layout';
 import { swap16 } from './bytes';
 import { verifyChecksums } from './checksum';
-import { classify, refreshClassification } from './classify';
+import { classify, ensureClassified, refreshClassification } from './classify';
 import { flowHash } from './flow';
+import { whyStopped } from './parse';
 import { sumBytes, sumRange } from './sum';
 
 export { classify } from './classify';
@@ -27,6 +28,12 @@ export function classifyBurst(burst: i32): i32 {
     classify(packet);
   }
   return 0;
+}
+
+/** Returns a value of Stop. */
+export function whyUnparsed(packet: i32): i32 {
+  ensureClassified(packet);
+  return whyStopped(packet);
 }
 
 /** @inline */

@@ -1,6 +1,16 @@
 // Lengths, options and extension headers of IP. `ip` is the header's offset into the packet.
 import { Meta, Type } from '@pkt/mbuf/kernel/layout';
-import { Extension, Ipv4, Ipv6, Jumbo, Option, Protocol } from '../src/layout';
+import {
+  Extension,
+  Ipv4,
+  Ipv6,
+  Ipv6Option,
+  Jumbo,
+  Option,
+  Protocol,
+  Tcp,
+  TcpOption,
+} from '../src/layout';
 import { read16, read32, read8 } from './bytes';
 
 /** Where the innermost IP header of a classified packet starts. @inline */
@@ -20,6 +30,11 @@ export function hasJumbo(packet: i32, ip: i32): bool {
     read8(packet, ip + Ipv6.NextHeader) == Protocol.HopByHop &&
     read16(packet, ip + Ipv6.Size + Jumbo.Option) == Jumbo.Tag
   );
+}
+
+/** Whether an IP header's length field is 0. @inline */
+export function isUnsized(packet: i32, ip: i32, ipv6: bool): bool {
+  return read16(packet, ip + (ipv6 ? <i32>Ipv6.PayloadLength : <i32>Ipv4.TotalLength)) == 0;
 }
 
 function unsizedIpv6End(packet: i32, ip: i32, limit: i32): i32 {
@@ -82,6 +97,23 @@ export function findExtension(packet: i32, ip: i32, l3Length: i32, wanted: i32):
   return 0;
 }
 
+/** The offset of the address in a Home Address option, in `l3Length` bytes of IPv6 header, or 0. */
+export function findHomeAddress(packet: i32, ip: i32, l3Length: i32): i32 {
+  let kind = read8(packet, ip + Ipv6.NextHeader);
+  for (let offset = ip + Ipv6.Size; offset < ip + l3Length;) {
+    const end = offset + extensionSize(packet, offset, kind);
+    let option = kind == Protocol.DestinationOptions ? offset + Ipv6Option.First : end;
+    while (option + Ipv6Option.Data + Ipv6.AddressSize <= end) {
+      if (read16(packet, option) == Ipv6Option.HomeAddress) return option + Ipv6Option.Data;
+      const single = read8(packet, option + Option.Kind) == Ipv6Option.Pad1;
+      option += single ? 1 : Ipv6Option.Data + read8(packet, option + Option.Length);
+    }
+    kind = read8(packet, offset + Extension.NextHeader);
+    offset = end;
+  }
+  return 0;
+}
+
 /** The size of an IPv4 or TCP option, or 0 at the list's end or where it stops making sense. */
 export function optionSize(packet: i32, offset: i32, end: i32): i32 {
   const kind = offset < end ? read8(packet, offset + Option.Kind) : <i32>Option.End;
@@ -98,4 +130,13 @@ export function findOption(packet: i32, offset: i32, end: i32, one: i32, other: 
     if (kind == one || kind == other) return offset;
   }
   return 0;
+}
+
+/**
+ * Whether the TCP header from `tcp` to `end` shows that its flow uses Accurate ECN. CWR is then a
+ * digit of a counter, and belongs on every segment (RFC 9768).
+ */
+export function showsAccurateEcn(packet: i32, tcp: i32, end: i32): bool {
+  if (read8(packet, tcp + Tcp.DataOffset) & Tcp.AccurateEcn) return true;
+  return findOption(packet, tcp + Tcp.Size, end, TcpOption.AccEcn0, TcpOption.AccEcn1) != 0;
 }

@@ -3,7 +3,7 @@
 import { Meta } from '@pkt/mbuf/kernel/layout';
 import { Ipv4, Ipv4Option, Ipv6, Option, Protocol, Routing } from '../src/layout';
 import { isContiguous, read8, readRaw, swap16 } from './bytes';
-import { extensionSize, findExtension, findOption } from './ip';
+import { extensionSize, findExtension, findHomeAddress, findOption } from './ip';
 
 /** What data that includes its right checksum sums to. */
 export const RIGHT_SUM = 0xffff;
@@ -153,6 +153,12 @@ function sumIpv6Destination(packet: i32, ip: i32, l3Length: i32): i32 {
   return sumChain(packet, ip + Ipv6.Dst, Ipv6.AddressSize);
 }
 
+/** A mobile node's checksums are for its home address (RFC 6275, section 11.3.1). */
+function sumIpv6Source(packet: i32, ip: i32, l3Length: i32): i32 {
+  const home = findHomeAddress(packet, ip, l3Length);
+  return sumChain(packet, home != 0 ? home : ip + Ipv6.Src, Ipv6.AddressSize);
+}
+
 /** @inline */
 function sumIpv6Address(packet: i32, offset: i32): u64 {
   return halves(readRaw<u64>(packet, offset)) + halves(readRaw<u64>(packet, offset + 8));
@@ -173,9 +179,11 @@ export function sumPseudoHeader(
 ): i32 {
   let sum = <u64>swap16(protocol);
   if (ipv6) {
-    sum += sumIpv6Address(packet, ip + Ipv6.Src);
-    if (l3Length == Ipv6.Size) sum += sumIpv6Address(packet, ip + Ipv6.Dst);
-    else sum += sumIpv6Destination(packet, ip, l3Length);
+    if (l3Length == Ipv6.Size) {
+      sum += sumIpv6Address(packet, ip + Ipv6.Src) + sumIpv6Address(packet, ip + Ipv6.Dst);
+    } else {
+      sum += sumIpv6Source(packet, ip, l3Length) + sumIpv6Destination(packet, ip, l3Length);
+    }
   } else {
     sum += readRaw<u32>(packet, ip + Ipv4.Src);
     if (l3Length == Ipv4.Size) sum += readRaw<u32>(packet, ip + Ipv4.Dst);

@@ -58,14 +58,24 @@ export interface ChecksumFixerStats {
   readonly left: Readonly<Record<ChecksumGap, number>>;
 }
 
+/** Where in a packet the bytes start that an FCS would cover, or -1 if its link has none. */
+function frameStartOf(packet: number, start: number): number {
+  const link: Link = u16[(packet + Meta.LinkType) >> 1];
+  if (link === Link.Ethernet || link === Link.Wifi) return start;
+  // Both have their length in the same place.
+  if (link === Link.Radiotap || link === Link.Ppi) return start + data.getUint16(start + 2, true);
+  return -1;
+}
+
 /** Fixes a packet that is shared or may end in an FCS, which stays right if it was. */
 function fixWithCare(packet: number, fillZero: number): void {
   linearize(packet);
   const start = i32[(packet + Meta.Data) >> 2];
+  const frame = frameStartOf(packet, start);
   const fcs = start + i32[(packet + Meta.Length) >> 2] - Ethernet.FcsSize;
-  const crc = (): number => process.getBuiltinModule('node:zlib').crc32(u8.subarray(start, fcs));
+  const crc = (): number => process.getBuiltinModule('node:zlib').crc32(u8.subarray(frame, fcs));
   const hasFcs =
-    u16[(packet + Meta.LinkType) >> 1] === Link.Ethernet &&
+    frame >= 0 &&
     i32[(packet + Meta.TrailerLength) >> 2] >= Ethernet.FcsSize &&
     data.getUint32(fcs, true) === crc();
   fixUnshared(packet, fillZero);

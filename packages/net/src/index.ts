@@ -7,7 +7,7 @@ export { PacketBuilder } from './build/builder.js';
 export { popVlan, pushVlan, replyToArp, replyToEcho, swapEnds, unwrap } from './build/edits.js';
 export type { PacketLayers, VlanTag } from './build/layers.js';
 export { checksum, type ChecksumVerdict, verifyChecksums } from './checksum.js';
-export { classify } from './classify.js';
+export { classify, type UnparsedReason, whyUnparsed } from './classify.js';
 export {
   ChecksumFixer,
   type ChecksumFixerOptions,
@@ -34,3 +34,4 @@ export {
   Toeplitz,
   type ToeplitzOptions,
 } from './toeplitz.js';
+export { setTunnelPorts, type TunnelPorts, tunnelPorts } from './tunnel-ports.js';

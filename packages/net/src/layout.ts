@@ -5,13 +5,27 @@
 export const enum Link {
   Null = 0,
   Ethernet = 1,
+  Ppp = 9,
+  Fddi = 10,
   /** What most systems wrote for raw IP before it had a portable number. */
   LegacyRaw = 12,
+  OpenBsdRaw = 14,
+  PppHdlc = 50,
+  Pppoe = 51,
+  AtmLlc = 100,
   Raw = 101,
+  CiscoHdlc = 104,
+  Wifi = 105,
   Loop = 108,
   Cooked = 113,
+  Prism = 119,
+  Radiotap = 127,
+  Avs = 163,
+  Ppi = 192,
+  PppWithDirection = 204,
   Ipv4 = 228,
   Ipv6 = 229,
+  Nflog = 239,
   Cooked2 = 276,
 }
 
@@ -22,19 +36,29 @@ export const enum Ethernet {
   Size = 14,
   AddressSize = 6,
   FcsSize = 4,
+  /** Without the FCS. A shorter frame is padded. */
+  MinSize = 60,
 }
 
 export const enum EtherType {
   None = 0,
+  /** Smaller numbers are lengths. */
+  Least = 0x0600,
   Ipv4 = 0x0800,
   Arp = 0x0806,
+  Erspan3 = 0x22eb,
   /** An Ethernet frame, in GRE and GENEVE. */
   Bridged = 0x6558,
   Vlan = 0x8100,
   Ipv6 = 0x86dd,
+  Ppp = 0x880b,
   Mpls = 0x8847,
   MplsMulticast = 0x8848,
+  Pppoe = 0x8864,
+  JumboLlc = 0x8870,
   QinQ = 0x88a8,
+  Erspan = 0x88be,
+  MacSec = 0x88e5,
   LegacyQinQ = 0x9100,
 }
 
@@ -67,6 +91,19 @@ export const enum Cooked {
   Size = 16,
   Type2 = 0,
   Size2 = 20,
+  /** As a type: LLC follows. */
+  Llc = 4,
+}
+
+/** A session header (RFC 2516). Its length counts PPP's protocol field and the packet after that. */
+export const enum Pppoe {
+  Length = 4,
+  Size = 6,
+  ProtocolSize = 2,
+  /** The first two bytes: version, type and code. */
+  SessionData = 0x1100,
+  /** How far the length field lies before the IP header. */
+  LengthBeforeIp = 4,
 }
 
 export const enum Arp {
@@ -92,6 +129,7 @@ export const enum Protocol {
   None = 59,
   DestinationOptions = 60,
   Sctp = 132,
+  Mobility = 135,
 }
 
 export const enum Ipv4 {
@@ -156,6 +194,20 @@ export const enum Extension {
   MinSize = 8,
 }
 
+/** An option in a hop-by-hop or destination options header. */
+export const enum Ipv6Option {
+  /** Where the header has its first. */
+  First = 2,
+  Data = 2,
+  Pad1 = 0,
+  /** The kind and the length. */
+  HomeAddress = 0xc910,
+}
+
+export const enum Mobility {
+  Checksum = 4,
+}
+
 /** A hop-by-hop header that starts with the jumbo payload option. */
 export const enum Jumbo {
   Option = 2,
@@ -206,6 +258,8 @@ export const enum Tcp {
   Checksum = 16,
   Urgent = 18,
   Size = 20,
+  /** The AE flag, in the byte at DataOffset. */
+  AccurateEcn = 0x01,
 }
 
 export const enum TcpFlag {
@@ -222,6 +276,8 @@ export const enum TcpFlag {
 export const enum TcpOption {
   Md5 = 19,
   Authentication = 29,
+  AccEcn0 = 172,
+  AccEcn1 = 174,
 }
 
 export const enum Udp {
@@ -275,7 +331,29 @@ export const enum Gre {
   HasRouting = 0x4000,
   HasKey = 0x2000,
   HasSequence = 0x1000,
+  /** In version 1 only. It comes last. */
+  HasAcknowledgement = 0x80,
   VersionMask = 0x7,
+}
+
+/** GTP-U. Any of the three flags brings all of OptionalSize. */
+export const enum Gtp {
+  Flags = 0,
+  Length = 2,
+  Teid = 4,
+  Size = 8,
+  OptionalSize = 4,
+  HasExtension = 0x04,
+  /** It has a sequence number or an N-PDU number. */
+  Numbered = 0x03,
+  /** Of the first two bytes: the version, the protocol type and the message type. */
+  KindMask = 0xf0ff,
+  UserData = 0x30ff,
+  /** The extensions that number a packet. */
+  Pdcp = 0xc0,
+  LongPdcp = 0x03,
+  OldLongPdcp = 0x82,
+  Port = 2152,
 }
 
 /** A one-way flow. Ports are in network order, and what an IPv4 address leaves over is zero. */
@@ -297,36 +375,4 @@ export const enum Found {
   Partial = 2,
   Bad = 4,
   Wrong = 6,
-}
-
-/** Why a repair left a checksum unchecked: the positions of the names in fixer.ts, from 1. */
-export const enum Left {
-  Nothing,
-  Unparsed,
-  Malformed,
-  Truncated,
-  Guessed,
-  Fragment,
-  Protocol,
-  NestedTunnel,
-  NoChecksum,
-}
-
-/** The headers that the kernel can find. */
-export const enum HeaderKind {
-  Ethernet,
-  Ipv4,
-  Ipv6,
-  Tcp,
-  Udp,
-  Icmp,
-  Vni,
-  Gre,
-}
-
-/** What it tells of the one that it found last. End is that of the payload. */
-export const enum Span {
-  Offset,
-  Length,
-  End,
 }

@@ -86,7 +86,7 @@ const FRAMES = [
   (ip) => encode(ethernet({ vlans: [5], padTo: 200 }, ip)),
   (ip) => withFcs(frameOf(ip)),
   (ip) => frameOf(ipv4({}, udp({}, vxlan({}, ethernet({}, ip))))),
-  (ip) => frameOf(ipv4({}, udp({ checksum: 0 }, vxlan({}, ethernet({ padTo: 99 }, ip))))),
+  (ip) => frameOf(ipv4({}, udp({ checksum: 0 }, vxlan({}, ethernet({ padTo: 60 }, ip))))),
   (ip) => withFcs(frameOf(ipv6({}, udp({}, geneve({ options: [1, 2, 3, 0] }, ip))))),
   (ip) => frameOf(ipv6({}, gre({ checksum: true, key: 1 }, ip))),
 ];

@@ -13,12 +13,27 @@ export const enum Field {
   Ipv4Length = 2,
   Ipv6PayloadLength = 4,
   TcpFlagsWord = 12,
+  UdpLength = 4,
   TcpChecksum = 16,
   UdpChecksum = 6,
 }
 
 const IPV6_SIZE = 40;
 const UDP_SIZE = 8;
+const TCP_SIZE = 20;
+
+const enum TcpFlag {
+  Cwr = 0x80,
+  AccurateEcn = 0x100,
+}
+
+const enum TcpOption {
+  End = 0,
+  Nop = 1,
+  AccEcn0 = 172,
+  AccEcn1 = 174,
+}
+
 const word = new Uint8Array(2);
 
 export function meta(packet: number, field: Meta): number {
@@ -42,7 +57,7 @@ function read8(packet: number, offset: number): number {
 }
 
 /** The offset must be within the packet. */
-export function read16(packet: number, offset: number): number {
+function read16(packet: number, offset: number): number {
   return (read8(packet, offset) << 8) | read8(packet, offset + 1);
 }
 
@@ -85,7 +100,11 @@ export function networkEnd(packet: number): number {
 /** The protocol of a packet whose TCP or UDP content is whole, or else 0. */
 export function transportOf(packet: number): number {
   const type = meta(packet, Meta.Type);
-  if (type & (Type.Malformed | Type.Truncated) || meta16(packet, Meta.L4Length) === 0) return 0;
+  if (
+    type & (Type.Malformed | Type.Truncated | Type.Guessed) ||
+    meta16(packet, Meta.L4Length) === 0
+  )
+    return 0;
   const protocol = type & Type.ProtocolMask;
   return protocol === Protocol.Tcp || protocol === Protocol.Udp ? protocol : 0;
 }
@@ -94,13 +113,17 @@ export function checksumField(protocol: number): number {
   return protocol === Protocol.Tcp ? Field.TcpChecksum : Field.UdpChecksum;
 }
 
-/** Whether the recorded lengths lead to an IP header whose length field reaches the packet's end. */
+/** Whether the recorded lengths lead to IP and UDP headers whose lengths reach the packet's end. */
 export function spansPacket(packet: number): boolean {
   const ip = networkStart(packet);
   const end = networkEnd(packet);
   if (transportOf(packet) === 0 || transportStart(packet) + UDP_SIZE > end) return false;
   if (payloadStart(packet) > end || read8(packet, ip) >> 4 !== (isIpv6(packet) ? 6 : 4))
     return false;
+  if (transportOf(packet) === Protocol.Udp) {
+    const start = transportStart(packet);
+    if (start + read16(packet, start + Field.UdpLength) !== end) return false;
+  }
   return isIpv6(packet)
     ? ip + IPV6_SIZE + read16(packet, ip + Field.Ipv6PayloadLength) === end
     : ip + read16(packet, ip + Field.Ipv4Length) === end;
@@ -111,19 +134,50 @@ export function refreshHeaders(packet: number): void {
   if (!spansPacket(packet)) classify(mbufAt(packet));
 }
 
-/** Takes a packet for plain UDP if its outer UDP header is at `start`, whatever its port says. */
-export function ignoreTunnelAt(packet: number, start: number): void {
+export function hasCwr(packet: number): boolean {
+  return (read16(packet, transportStart(packet) + Field.TcpFlagsWord) & TcpFlag.Cwr) !== 0;
+}
+
+/** Whether a TCP header has the AE flag or an option of Accurate ECN (RFC 9768). */
+export function showsAccurateEcn(packet: number): boolean {
+  const start = transportStart(packet);
+  if (read16(packet, start + Field.TcpFlagsWord) & TcpFlag.AccurateEcn) return true;
+  for (let offset = start + TCP_SIZE; offset + 1 < payloadStart(packet);) {
+    const kind: TcpOption = read8(packet, offset);
+    if (kind === TcpOption.AccEcn0 || kind === TcpOption.AccEcn1) return true;
+    if (kind === TcpOption.End) break;
+    offset += kind === TcpOption.Nop ? 1 : Math.max(read8(packet, offset + 1), 2);
+  }
+  return false;
+}
+
+/** Whether a right transport checksum leaves no other in a classified packet that could be wrong. */
+export function isOneLayer(packet: number): boolean {
   const type = meta(packet, Meta.Type);
-  const tunnel = type & Type.TunnelMask;
-  if (tunnel === 0 || tunnel === Type.Gre || outerLength(packet) !== start) return;
+  if (type & (Type.TunnelMask | Type.Fragment | Type.Malformed)) return false;
+  if ((type & Type.NetworkMask) !== Type.Ipv4) return true;
+  return checksum(mbufAt(packet), networkStart(packet), meta16(packet, Meta.L3Length)) === 0;
+}
+
+/**
+ * Takes a packet for plain UDP, whatever its port says, unless `start` is given and isn't where its
+ * outer UDP header is. Returns whether it had been taken for a tunnel.
+ */
+export function ignoreTunnel(packet: number, start: number | undefined): boolean {
+  const type = meta(packet, Meta.Type);
+  const tunnel: Type = type & Type.TunnelMask;
+  const byPort = tunnel === Type.Vxlan || tunnel === Type.Geneve || tunnel === Type.GtpU;
+  if (!byPort || (start !== undefined && outerLength(packet) !== start)) return false;
   const network = type & Type.OuterIpv6 ? Type.Ipv6 : Type.Ipv4;
   const options = type & Type.OuterOptions ? Type.Options : 0;
-  i32[(packet + Meta.Type) >> 2] = Type.Classified | network | options | Protocol.Udp;
+  i32[(packet + Meta.Type) >> 2] =
+    Type.Classified | network | options | Protocol.Udp | (type & Type.Pppoe);
   u16[(packet + Meta.L2Length) >> 1] = meta16(packet, Meta.OuterL2Length);
   u16[(packet + Meta.L3Length) >> 1] = meta16(packet, Meta.OuterL3Length);
   u16[(packet + Meta.L4Length) >> 1] = UDP_SIZE;
   u16[(packet + Meta.OuterL2Length) >> 1] = 0;
   u16[(packet + Meta.OuterL3Length) >> 1] = 0;
+  return true;
 }
 
 /** Does as a NIC would: sums from `start` to the end, and stores the result `field` bytes in. */

@@ -24,3 +24,16 @@ export function listOffloads(option: boolean | readonly Offload[] = true): reado
   }
   return Object.freeze(ALL.filter((offload) => wanted.includes(offload)));
 }
+
+/** The most datagrams in one packet that every Linux with `uso` takes: its UDP_MAX_SEGMENTS. */
+export const SAFE_DATAGRAMS = 64;
+
+/** That limit for the running kernel. It was doubled in 6.9. */
+export function datagramsOfKernel(): number {
+  const [major, minor] = process
+    .getBuiltinModule('node:os')
+    .release()
+    .split('.', 2)
+    .map((part) => parseInt(part));
+  return major > 6 || (major === 6 && minor >= 9) ? 2 * SAFE_DATAGRAMS : SAFE_DATAGRAMS;
+}

@@ -34,7 +34,7 @@ import {
 import { poll, type PollRequest, pollSync } from '@pkt/sys';
 import { checkDeviceName, Device } from './device.js';
 import { segmentsPerRead } from './frames.js';
-import { listOffloads, type Offload } from './offloads.js';
+import { datagramsOfKernel, listOffloads, type Offload } from './offloads.js';
 import { Queue } from './queue.js';
 import { VirtioCodec } from './virtio.js';
 
@@ -158,7 +158,11 @@ export class Tap implements Port, PollableInput, PollableOutput {
     this.type = checkChoice('type', type, ['tap', 'tun']);
     const device = new Device(checkDeviceName(name), type, checkBoolean('multiQueue', multiQueue));
     try {
-      this.#codec = new VirtioCodec({ offloads: device.negotiate(wanted) });
+      this.#codec = new VirtioCodec({
+        offloads: device.negotiate(wanted),
+        ecn: true,
+        maxDatagrams: datagramsOfKernel(),
+      });
       if (mtu !== undefined) device.setMtu(mtu);
       if (up ?? !device.persistent) device.bringUp();
       this.#queue = new Queue(device, type, pool, this.#codec);

@@ -1,6 +1,7 @@
 // The header that virtio-net and Linux's TUN put before each packet (virtio 1.2, section 5.1.6).
 import type { Mbuf } from '@pkt/mbuf';
 import {
+  checkBoolean,
   checkBytes,
   checkInteger,
   checkOptions,
@@ -14,24 +15,25 @@ import {
 import { classify, fixChecksums } from '@pkt/net';
 import {
   checksumField,
-  Field,
   finishChecksumAt,
-  ignoreTunnelAt,
+  hasCwr,
+  ignoreTunnel,
   isIpv6,
+  isOneLayer,
   makeChecksumPartial,
   meta,
   meta16,
   networkEnd,
   payloadStart,
   Protocol,
-  read16,
   refreshHeaders,
   replaceFlags,
+  showsAccurateEcn,
   spansPacket,
   transportOf,
   transportStart,
 } from './headers.js';
-import { listOffloads, type Offload } from './offloads.js';
+import { listOffloads, type Offload, SAFE_DATAGRAMS } from './offloads.js';
 
 const { u16 } = views;
 
@@ -63,11 +65,11 @@ const enum Kind {
 }
 
 export const SEGMENT_FLAGS: number = Flag.SegmentTcp | Flag.SegmentUdp;
-const OFFLOAD_FLAGS = Flag.ChecksumMask | SEGMENT_FLAGS | Flag.FixedId | Flag.OuterFixedId;
+const OFFLOAD_FLAGS =
+  Flag.ChecksumMask | SEGMENT_FLAGS | Flag.FixedId | Flag.OuterFixedId | Flag.Opaque;
 const UNFINISHED = Flag.ChecksumPartial | Flag.ChecksumStale;
-const TCP_CWR = 0x80;
-/** Linux's UDP_MAX_SEGMENTS. */
-const MOST_DATAGRAMS = 128;
+/** What has a length or a number before the IP header that the reader wouldn't redo. */
+const WRAPPED = Type.TunnelMask | Type.Pppoe | Type.Framed;
 
 function get16(header: Uint8Array, at: number): number {
   return header[at] | (header[at + 1] << 8);
@@ -88,7 +90,7 @@ function checkHeader(header: Uint8Array, offset: number): void {
 /** The only kind of segmentation that a classified packet could have. */
 function kindFor(packet: number): Kind {
   const protocol = transportOf(packet);
-  if (protocol === 0 || meta(packet, Meta.Type) & Type.TunnelMask) return Kind.Impossible;
+  if (protocol === 0 || meta(packet, Meta.Type) & WRAPPED) return Kind.Impossible;
   if (protocol === Protocol.Udp) return Kind.Udp;
   return isIpv6(packet) ? Kind.TcpIpv6 : Kind.TcpIpv4;
 }
@@ -100,6 +102,13 @@ function kindFor(packet: number): Kind {
 export interface VirtioCodecOptions {
   /** What the reader of the headers that you encode can do. Default true, for all. */
   offloads?: boolean | readonly Offload[];
+  /**
+   * Whether it cuts a large TCP packet that has CWR: the feature `GUEST_ECN` or `HOST_ECN`. Default:
+   * only if `offloads` is true.
+   */
+  ecn?: boolean;
+  /** The most datagrams that it takes as one packet. Default 64; Linux 6.9 and later take 128. */
+  maxDatagrams?: number;
 }
 
 /**
@@ -111,16 +120,21 @@ export class VirtioCodec {
   /** What the reader of encoded headers can do. */
   readonly offloads: readonly Offload[];
   readonly #checksum: boolean;
+  readonly #ecn: boolean;
+  readonly #maxDatagrams: number;
   /** A bit for each Kind that the reader takes. */
   readonly #kinds: number;
 
   /** Makes a codec for one reader. */
   constructor(options: VirtioCodecOptions = {}) {
-    checkOptions('VirtioCodec', options, ['offloads']);
-    this.offloads = listOffloads(options.offloads);
+    checkOptions('VirtioCodec', options, ['offloads', 'ecn', 'maxDatagrams']);
+    const { offloads = true, ecn = offloads === true, maxDatagrams = SAFE_DATAGRAMS } = options;
+    this.#maxDatagrams = checkInteger('maxDatagrams', maxDatagrams, 1, 0xffff);
+    this.offloads = listOffloads(offloads);
     const bit = (offload: Offload, kind: Kind): number =>
       this.offloads.includes(offload) ? 1 << kind : 0;
     this.#checksum = this.offloads.includes('checksum');
+    this.#ecn = checkBoolean('ecn', ecn);
     this.#kinds =
       bit('tso-ipv4', Kind.TcpIpv4) | bit('tso-ipv6', Kind.TcpIpv6) | bit('uso', Kind.Udp);
   }
@@ -128,7 +142,8 @@ export class VirtioCodec {
   /**
    * Sets a packet's checksum and segment flags and its `segmentSize` from the header that came with
    * it. Its `linkType` must be right. A checksum that is left unfinished anywhere but in the innermost
-   * TCP or UDP header is finished here. The packet stays yours.
+   * TCP or UDP header is finished here. DATA_VALID vouches for one TCP or UDP checksum, so a tunnel
+   * or a fragment isn't flagged `checksum-good` for it. The packet stays yours.
    * @returns `malformed` if the header doesn't fit the packet, and `unsupported` for a kind of
    * segmentation other than TCP and UDP datagrams. The bytes are then unchanged.
    */
@@ -138,8 +153,7 @@ export class VirtioCodec {
     const flags = header[offset + Header.Flags];
     const kind = header[offset + Header.Kind];
     const unfinished = (flags & HeaderFlag.NeedsChecksum) !== 0;
-    let found = flags & HeaderFlag.DataValid && !unfinished ? Flag.ChecksumGood : 0;
-    if (found === 0 && !unfinished && kind === Kind.Whole) found = Flag.ChecksumUnverified;
+    let found = 0;
     let segmentSize = 0;
 
     if (unfinished || kind !== Kind.Whole) {
@@ -147,7 +161,8 @@ export class VirtioCodec {
       const field = get16(header, offset + Header.ChecksumField);
       if (unfinished && start + field + 2 > meta(handle, Meta.Length)) return 'malformed';
       classify(packet);
-      if (kind === Kind.Udp) ignoreTunnelAt(handle, start);
+      if (kind === Kind.Udp && ignoreTunnel(handle, unfinished ? start : undefined))
+        found |= Flag.Opaque;
       const protocol = transportOf(handle);
       const innermost =
         protocol !== 0 && start === transportStart(handle) && field === checksumField(protocol);
@@ -164,6 +179,12 @@ export class VirtioCodec {
       if (unfinished && innermost) found |= Flag.ChecksumPartial;
       else if (unfinished) finishChecksumAt(handle, start, field);
     }
+    if (!unfinished && flags & HeaderFlag.DataValid) {
+      if (kind === Kind.Whole) classify(packet);
+      found |= isOneLayer(handle) ? Flag.ChecksumGood | Flag.OneLayer : Flag.ChecksumUnverified;
+    } else if (!unfinished && kind === Kind.Whole) {
+      found = Flag.ChecksumUnverified;
+    }
     replaceFlags(handle, OFFLOAD_FLAGS, found);
     u16[(handle + Meta.SegmentSize) >> 1] = segmentSize;
     return 'ok';
@@ -171,8 +192,9 @@ export class VirtioCodec {
 
   /**
    * Whether `encode` would take a packet as it is. It wouldn't if the packet stands for several and
-   * the reader lacks the offload, or the header can't describe it: it is in a tunnel, has over 65535
-   * bytes of IP or 128 datagrams, or is flagged `checksum-bad`. Cut those with `@pkt/gso` first.
+   * the reader lacks the offload, or the header can't describe it: it is in a tunnel or PPPoE, has
+   * over 65535 bytes of IP, over `maxDatagrams` or Accurate ECN's CWR, or is flagged `checksum-bad`.
+   * Cut those with `@pkt/gso` first.
    */
   accepts(packet: Mbuf): boolean {
     return this.#kindOf(liveHandle(packet)) !== Kind.Impossible;
@@ -197,12 +219,7 @@ export class VirtioCodec {
         packet.trailerLength = 0;
       }
       if ((flags & Flag.ChecksumPartial) === 0) makeChecksumPartial(handle);
-      if (
-        kind !== Kind.Udp &&
-        read16(handle, transportStart(handle) + Field.TcpFlagsWord) & TCP_CWR
-      ) {
-        kind |= Kind.Ecn;
-      }
+      if (kind !== Kind.Udp && hasCwr(handle)) kind |= Kind.Ecn;
       header[offset + Header.Kind] = kind;
       set16(header, offset + Header.HeadersLength, payloadStart(handle));
       set16(header, offset + Header.SegmentSize, meta16(handle, Meta.SegmentSize));
@@ -233,7 +250,11 @@ export class VirtioCodec {
     if (size === 0 || flags & Flag.ChecksumBad || !spansPacket(packet)) return Kind.Impossible;
     const kind = kindFor(packet);
     if (kind === Kind.Impossible || (this.#kinds & (1 << kind)) === 0) return Kind.Impossible;
-    if (kind !== Kind.Udp) return flags & Flag.SegmentTcp ? kind : Kind.Impossible;
-    return flags & Flag.SegmentUdp && payload <= size * MOST_DATAGRAMS ? kind : Kind.Impossible;
+    if (kind !== Kind.Udp) {
+      // The header can't say that CWR must stay on every segment.
+      const cuttable = !hasCwr(packet) || (this.#ecn && !showsAccurateEcn(packet));
+      return flags & Flag.SegmentTcp && cuttable ? kind : Kind.Impossible;
+    }
+    return flags & Flag.SegmentUdp && payload <= size * this.#maxDatagrams ? kind : Kind.Impossible;
   }
 }

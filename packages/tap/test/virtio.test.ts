@@ -2,6 +2,7 @@ import { describe, expect, test } from '@jest/globals';
 import { Mempool } from '@pkt/mbuf';
 import { classify } from '@pkt/net';
 import { VirtioCodec } from '@pkt/tap';
+import { pppoe } from '@pkt/testing/encapsulations';
 import { codeOf } from '@pkt/testing/errors';
 import {
   ACK,
@@ -192,7 +193,13 @@ test.each([
     ['segment-tcp'],
     1000,
   ],
-  ['129 datagrams', frameOf(ipv4, udp({}, pattern(1281))), ['segment-udp'], 10],
+  ['65 datagrams', frameOf(ipv4, udp({}, pattern(641))), ['segment-udp'], 10],
+  [
+    'PPPoE',
+    encode(ethernet({}, pppoe({}, ipv4({}, tcp({}, pattern(3000)))))),
+    ['segment-tcp'],
+    1000,
+  ],
   ['a bad checksum', frameOf(ipv4, tcp({}, pattern(3000))), ['segment-tcp', 'checksum-bad'], 1000],
   ['no segment size', frameOf(ipv4, tcp({}, pattern(3000))), ['segment-tcp'], 0],
   ['the wrong flag', frameOf(ipv4, tcp({}, pattern(3000))), ['segment-udp'], 1000],
@@ -201,6 +208,13 @@ test.each([
   using packet = packetOf(frame, { flags, segmentSize });
   expect([codec.accepts(packet), codec.encode(packet, header())]).toEqual([false, 'unsegmented']);
   expect(packet.toBytes()).toEqual(frame);
+});
+
+test('a reader may take more datagrams', () => {
+  const frame = frameOf(ipv4, udp({}, pattern(1280)));
+  using packet = packetOf(frame, { flags: ['segment-udp'], segmentSize: 10 });
+  const takes = (maxDatagrams) => new VirtioCodec({ maxDatagrams }).accepts(packet);
+  expect([takes(127), takes(128)]).toEqual([false, true]);
 });
 
 test('headers that were added after classification are noticed', () => {
@@ -252,6 +266,8 @@ test('misuse is refused', () => {
   for (const options of [
     { offloads: ['uso'] },
     { offloads: ['gro'] },
+    { ecn: 1 },
+    { maxDatagrams: 0 },
     { offloads: 1 },
     { tso: true },
   ]) {

@@ -4,6 +4,7 @@ import { Gro } from '@pkt/gro';
 import { Gso } from '@pkt/gso';
 import { Burst, Mempool } from '@pkt/mbuf';
 import { CARRIERS } from '@pkt/testing/carriers';
+import { RESIZABLE } from '@pkt/testing/encapsulations';
 import {
   ACK,
   ECE,
@@ -44,7 +45,9 @@ const KINDS = [
 ];
 
 describe.each(KINDS)('$kind', ({ kind, content, cut, merge }) => {
-  const layouts = CARRIERS.flatMap((carrier) => [4, 6].map((version) => ({ ...carrier, version })));
+  const layouts = [...CARRIERS, ...RESIZABLE].flatMap((carrier) =>
+    [4, 6].map((version) => ({ ...carrier, version })),
+  );
 
   test.each(layouts.map((layout, seed) => ({ ...layout, seed })))(
     'of IPv$version in $name',

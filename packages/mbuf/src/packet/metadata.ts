@@ -2,7 +2,7 @@ import { checkInteger, invalid } from '../check.js';
 import { bitOfFlag, type PacketFlag } from './flags.js';
 import { views } from '../heap/heap.js';
 import { Flag, Limit, Meta, Type } from '../layout.js';
-import { decodePacketType, encodePacketType, type PacketType } from './packet-type.js';
+import { decodePacketType, encodePacketType, hidesTunnel, type PacketType } from './packet-type.js';
 import { liveHandle, noteChange } from './segments.js';
 
 const { u16, i32, u32, i64 } = views;
@@ -52,6 +52,7 @@ export abstract class PacketMetadata {
   }
   set packetType(value: Partial<PacketType>) {
     const type = encodePacketType(value);
+    if (!hidesTunnel(type)) this.#forgetHiddenTunnel();
     i32[(live(this) + Meta.Type) >> 2] = type & Type.Classified ? type | Type.ByHand : type;
   }
 
@@ -102,7 +103,9 @@ export abstract class PacketMetadata {
 
   /** Bytes of link header. In a tunnel: all from the end of the outer IP header to the inner one. */
   get l2Length(): number {
-    return this.#get16(Meta.L2Length);
+    const length = this.#get16(Meta.L2Length);
+    if (!this.#hidesTunnel()) return length;
+    return this.#get16(Meta.OuterL2Length) + this.#get16(Meta.OuterL3Length) + length;
   }
   set l2Length(value: number) {
     this.#setLength(Meta.L2Length, 'l2Length', value);
@@ -126,7 +129,7 @@ export abstract class PacketMetadata {
 
   /** Bytes of link header outside a tunnel, or 0. */
   get outerL2Length(): number {
-    return this.#get16(Meta.OuterL2Length);
+    return this.#hidesTunnel() ? 0 : this.#get16(Meta.OuterL2Length);
   }
   set outerL2Length(value: number) {
     this.#setLength(Meta.OuterL2Length, 'outerL2Length', value);
@@ -134,7 +137,7 @@ export abstract class PacketMetadata {
 
   /** Bytes of IP header outside a tunnel, or 0. */
   get outerL3Length(): number {
-    return this.#get16(Meta.OuterL3Length);
+    return this.#hidesTunnel() ? 0 : this.#get16(Meta.OuterL3Length);
   }
   set outerL3Length(value: number) {
     this.#setLength(Meta.OuterL3Length, 'outerL3Length', value);
@@ -172,8 +175,23 @@ export abstract class PacketMetadata {
   }
 
   #setLength(offset: Meta, name: string, value: number): void {
+    checkInteger(name, value, 0, 0xffff);
+    if (offset !== Meta.L3Length && offset !== Meta.L4Length) this.#forgetHiddenTunnel();
     this.#set16(offset, name, value);
     noteSetByHand(this.handle);
+  }
+
+  #hidesTunnel(): boolean {
+    return hidesTunnel(i32[(live(this) + Meta.Type) >> 2]);
+  }
+
+  /** Stores the lengths as the user reads them, before one of them or the type is replaced. */
+  #forgetHiddenTunnel(): void {
+    if (!this.#hidesTunnel()) return;
+    u16[(this.handle + Meta.L2Length) >> 1] = this.l2Length;
+    i32[(this.handle + Meta.OuterL2Length) >> 2] = 0;
+    const outer = Type.TunnelMask | Type.OuterNetworkMask | Type.OuterOptions;
+    i32[(this.handle + Meta.Type) >> 2] &= ~outer;
   }
 
   #get16(offset: Meta): number {

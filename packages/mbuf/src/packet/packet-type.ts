@@ -20,7 +20,12 @@ export interface PacketType {
   readonly options: boolean;
   /** The tunnel that carries it. */
   readonly tunnel: 'vxlan' | 'geneve' | 'gre' | undefined;
-  /** The tunnel's own IP version. */
+  /**
+   * A wrapping that `tunnel` has no name for. More may be added. With `erspan` the tunnel is `gre`.
+   * With the others there is none, and `l2Length` spans all up to the inner IP header.
+   */
+  readonly encapsulation?: 'erspan' | 'gtpu' | 'ipip';
+  /** The IP version of the tunnel or encapsulation. */
   readonly outerNetwork: 'ipv4' | 'ipv6' | undefined;
   /** The tunnel's IP header has options or extension headers. */
   readonly outerOptions: boolean;
@@ -32,11 +37,18 @@ export interface PacketType {
   readonly malformed: boolean;
   /** The capture cut it short. */
   readonly truncated: boolean;
+  /** Its outermost IP packet is in a PPPoE session whose length agrees with it. */
+  readonly pppoe?: true;
+  /** A header around it is true of this one frame only, so GRO and GSO leave it alone. */
+  readonly framed?: true;
+  /** Its innermost headers may be payload that looks like them, so they are never rewritten. */
+  readonly guessed?: true;
 }
 
 const NETWORKS = { ipv4: Type.Ipv4, ipv6: Type.Ipv6, arp: Type.Arp };
 const OUTER_NETWORKS = { ipv4: Type.OuterIpv4, ipv6: Type.OuterIpv6 };
 const TUNNELS = { vxlan: Type.Vxlan, geneve: Type.Geneve, gre: Type.Gre };
+const ENCAPSULATIONS = { erspan: Type.Erspan, gtpu: Type.GtpU, ipip: Type.IpInIp };
 const TRANSPORTS = { tcp: 6, udp: 17, icmp: 1, icmpv6: 58, sctp: 132 };
 const MARKS = {
   classified: Type.Classified,
@@ -48,6 +60,19 @@ const MARKS = {
   malformed: Type.Malformed,
   truncated: Type.Truncated,
 };
+
+/** These are in a decoded type only when they are true. */
+const RARE_MARKS = { pppoe: Type.Pppoe, framed: Type.Framed, guessed: Type.Guessed };
+const ALL_MARKS = { ...MARKS, ...RARE_MARKS };
+
+const LAYERS = [
+  'network',
+  'protocol',
+  'transport',
+  'tunnel',
+  'encapsulation',
+  'outerNetwork',
+] as const;
 
 function keysOf<K extends string>(table: Record<K, unknown>): K[] {
   return Object.keys(table) as K[];
@@ -65,13 +90,18 @@ function decode(bits: number): PacketType {
   const network = nameOf(NETWORKS, bits & Type.NetworkMask);
   const protocol = network === 'ipv4' || network === 'ipv6' ? bits & Type.ProtocolMask : undefined;
   const marks = keysOf(MARKS).map((name) => [name, (bits & MARKS[name]) !== 0]);
+  const rare = keysOf(RARE_MARKS).flatMap((name) =>
+    bits & RARE_MARKS[name] ? [[name, true]] : [],
+  );
+  const encapsulation = nameOf(ENCAPSULATIONS, bits & Type.TunnelMask);
   return Object.freeze({
     network,
     protocol,
     transport: nameOf(TRANSPORTS, protocol),
-    tunnel: nameOf(TUNNELS, bits & Type.TunnelMask),
+    tunnel: encapsulation === 'erspan' ? 'gre' : nameOf(TUNNELS, bits & Type.TunnelMask),
+    ...(encapsulation && { encapsulation }),
     outerNetwork: nameOf(OUTER_NETWORKS, bits & Type.OuterNetworkMask),
-    ...(Object.fromEntries(marks) as Record<keyof typeof MARKS, boolean>),
+    ...(Object.fromEntries([...marks, ...rare]) as Record<keyof typeof MARKS, boolean>),
   });
 }
 
@@ -88,15 +118,31 @@ export function decodePacketType(bits: number): PacketType {
   return type;
 }
 
+/** An encapsulation counts only beside the `tunnel` that it is decoded with. */
+function tunnelBitsOf({ tunnel, encapsulation }: Partial<PacketType>): number {
+  const bits = bitsOf('encapsulation', ENCAPSULATIONS, encapsulation);
+  const agrees = bits !== 0 && tunnel === (encapsulation === 'erspan' ? 'gre' : undefined);
+  return agrees ? bits : bitsOf('tunnel', TUNNELS, tunnel);
+}
+
+/**
+ * Whether a type's tunnel is one that users see as a long link header. Kernels treat it as any
+ * other, but a program that finds no `tunnel` takes `l2Length` for the IP header's offset.
+ */
+export function hidesTunnel(bits: number): boolean {
+  const tunnel: Type = bits & Type.TunnelMask;
+  return tunnel === Type.IpInIp || tunnel === Type.GtpU;
+}
+
 export function encodePacketType(type: Partial<PacketType>): number {
-  checkOptions('packetType', type, keysOf(decodePacketType(0)));
+  checkOptions('packetType', type, [...LAYERS, ...keysOf(ALL_MARKS)]);
   const marks = { ...type, classified: type.classified ?? true };
-  return keysOf(MARKS).reduce(
-    (bits, name) => (marks[name] === true ? bits | MARKS[name] : bits),
+  return keysOf(ALL_MARKS).reduce(
+    (bits, name) => (marks[name] === true ? bits | ALL_MARKS[name] : bits),
     (bitsOf('transport', TRANSPORTS, type.transport) ||
       checkInteger('protocol', type.protocol ?? 0, 0, 255)) |
       bitsOf('network', NETWORKS, type.network) |
-      bitsOf('tunnel', TUNNELS, type.tunnel) |
+      tunnelBitsOf(type) |
       bitsOf('outerNetwork', OUTER_NETWORKS, type.outerNetwork),
   );
 }
@@ -104,7 +150,18 @@ export function encodePacketType(type: Partial<PacketType>): number {
 /** A type in a few words, such as "ipv4 vxlan ipv6 tcp". */
 export function describePacketType(type: PacketType): string {
   const marks = (['fragment', 'malformed', 'truncated'] as const).filter((name) => type[name]);
-  const layers = [type.outerNetwork, type.tunnel, type.network, type.transport ?? type.protocol];
-  const words = [type.vlan && 'vlan', type.mpls && 'mpls', ...layers, ...marks];
+  const layers = [
+    type.outerNetwork,
+    type.encapsulation ?? type.tunnel,
+    type.network,
+    type.transport ?? type.protocol,
+  ];
+  const words = [
+    type.vlan && 'vlan',
+    type.pppoe && 'pppoe',
+    type.mpls && 'mpls',
+    ...layers,
+    ...marks,
+  ];
   return words.filter((word) => word !== undefined && word !== false).join(' ') || 'unknown';
 }
