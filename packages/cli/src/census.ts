@@ -1,5 +1,6 @@
 // What `pkt info` counts.
 import type { Burst, PacketType } from '@pkt/mbuf';
+import { Timeline } from './timeline.js';
 
 export interface Traffic {
   packets: number;
@@ -17,9 +18,19 @@ const MARKS = ['vlan', 'mpls', 'fragment', 'malformed'] as const;
 /** The core shares one object among packets of a type, unless crafted traffic has thousands. */
 const MOST_TYPES = 1024;
 
+/** The least length of each class of size. As in RMON, full Ethernet frames have one with no longer ones. */
+export const SIZE_CLASSES = [0, 64, 128, 256, 512, 1024, 1519];
+
+function sizeClassOf(length: number): number {
+  return length >= SIZE_CLASSES[6] ? 6 : Math.max(0, 26 - Math.clz32(length));
+}
+
 export class Census {
   readonly total: Traffic = { packets: 0, bytes: 0 };
   readonly marked = { vlan: 0, mpls: 0, fragment: 0, malformed: 0, truncated: 0 };
+  /** Packets in each of SIZE_CLASSES. */
+  readonly sizes = SIZE_CLASSES.map(() => 0);
+  readonly timeline = new Timeline();
   capturedBytes = 0;
   largest = 0;
   /** The earliest and the latest timestamp, if any packet has one. */
@@ -38,10 +49,13 @@ export class Census {
       traffic.bytes += wireLength;
       this.capturedBytes += length;
       this.largest = Math.max(this.largest, wireLength);
+      this.sizes[sizeClassOf(wireLength)]++;
       if (length < wireLength) this.marked.truncated++;
       if (!packet.hasFlag('timestamped')) continue;
-      earliest = Math.min(earliest, packet.time);
-      latest = Math.max(latest, packet.time);
+      const { time } = packet;
+      earliest = Math.min(earliest, time);
+      latest = Math.max(latest, time);
+      this.timeline.add(time, wireLength);
     }
     // `time` is rounded, and `timestamp` is exact but slow.
     for (const packet of burst) {

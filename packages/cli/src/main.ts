@@ -21,6 +21,7 @@ const COMMANDS = new Map<string, Entry>([
   ],
   ['gso', ['Cut the large packets of a capture to an MTU', () => import('./commands/gso.js')]],
   ['info', ['Describe a capture', () => import('./commands/info.js')]],
+  ['show', ['Print a line for each packet', () => import('./commands/show.js')]],
   ['top', ['List the heaviest flows of a capture', () => import('./commands/top.js')]],
   ['bridge', ['Forward between two live ports', () => import('./commands/bridge.js')]],
   ['telemetry', ['Query a running pkt or DPDK program', () => import('./commands/telemetry.js')]],

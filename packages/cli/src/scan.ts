@@ -3,7 +3,7 @@ import { type Burst, type InputPort, PktError } from '@pkt/mbuf';
 import { classify } from '@pkt/net';
 import { pipeline } from '@pkt/pipeline';
 import { Interrupt } from './interrupt.js';
-import type { OpenPort } from './ports/kind.js';
+import type { OpenPort, OpenRequest } from './ports/kind.js';
 import { isLive, parsePort } from './ports/names.js';
 import { inputPool } from './ports/pool.js';
 import { showProgress } from './progress.js';
@@ -11,7 +11,7 @@ import { describeReasons, escape, print } from './terminal.js';
 
 const REFRESH_MS = 1000;
 
-export interface Scan {
+export interface Scan extends Pick<OpenRequest, 'onBlock'> {
   /** Called with each burst, classified. Returning a promise holds up the input. */
   visit(burst: Burst, input: OpenPort): unknown;
   /** Called at the end, also if that is a fault in the input, which is thrown afterwards. */
@@ -32,7 +32,7 @@ export async function scan(operand: string, job: Scan): Promise<void> {
   const signal = interrupt?.signal;
   const input = await spec.open({
     ...{ role: 'input', pool: inputPool(), signal, offloads: true },
-    ...{ linkType: undefined, other: undefined },
+    ...{ linkType: undefined, other: undefined, onBlock: job.onBlock },
   });
   const { capture, port, label, hints = [] } = input;
   const note = (...lines: string[]): void => print(lines.map(escape), process.stderr);

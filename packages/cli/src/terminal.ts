@@ -1,6 +1,7 @@
 // Text for people: colour, escaping, numbers and tables.
 
 const STYLES = { bold: [1, 22], dim: [2, 22], red: [31, 39], green: [32, 39], cyan: [36, 39] };
+const LEVELS = '▁▂▃▄▅▆▇█';
 
 export function isTerminal(stream: NodeJS.WriteStream): boolean {
   return stream.isTTY === true && process.env.TERM !== 'dumb';
@@ -64,6 +65,13 @@ export function bar(fraction: number, width: number): string {
   return '█'.repeat(eighths >> 3) + ['', ...'▏▎▍▌▋▊▉'][eighths & 7];
 }
 
+/** A column for each point. Only 0 gets the lowest level, so that a trickle shows beside a flood. */
+export function sparkline(points: readonly number[]): string {
+  const [low, high] = [Math.min(0, ...points), Math.max(...points)];
+  const levelOf = (point: number): number => ((point - low) / (high - low)) * (LEVELS.length - 1);
+  return points.map((point) => LEVELS[Math.ceil(levelOf(point)) || 0]).join('');
+}
+
 /**
  * Lines of aligned columns. Only the last column may be painted.
  * @param alignment - For each column, "l" or "r". Left by default.
@@ -82,13 +90,16 @@ export function print(lines: readonly string[], stream: NodeJS.WriteStream = pro
   stream.write(`${lines.join('\n')}\n`);
 }
 
-export function printJson(value: unknown, stream: NodeJS.WriteStream = process.stdout): void {
+export function toJson(value: unknown, indent: number = 2): string {
   // JSON.stringify leaves C1 controls and direction marks as they are, and terminals obey them.
-  const json = JSON.stringify(value, null, 2).replace(
+  return JSON.stringify(value, null, indent).replace(
     /[\x7f-\x9f\u2028-\u202e\u2066-\u2069]/g,
     (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`,
   );
-  print([json], stream);
+}
+
+export function printJson(value: unknown, stream: NodeJS.WriteStream = process.stdout): void {
+  print([toJson(value)], stream);
 }
 
 /** "ip options" for `ipOptions`, `ip-options` or `ip_options`. */

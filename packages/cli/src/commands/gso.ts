@@ -1,5 +1,5 @@
 import { defineCommand } from '../command.js';
-import { OBSERVE_FLAGS, STAGE_FLAGS } from '../forward/flags.js';
+import { CAPTURE_FLAGS, OBSERVE_FLAGS, STAGE_FLAGS } from '../forward/flags.js';
 import { forward } from '../forward/forward.js';
 
 const DEFAULT_MTU = 1500;
@@ -14,6 +14,7 @@ export default defineCommand({
     mtu: { ...mtu, help: `${mtu.help} (default ${DEFAULT_MTU})` },
     'ignore-df': ignoreDf,
     'fix-checksums': fixChecksums,
+    ...CAPTURE_FLAGS,
     ...OBSERVE_FLAGS,
   },
   examples: [

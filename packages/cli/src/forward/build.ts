@@ -44,6 +44,7 @@ async function openPorts(
       await spec.open({
         role: job.bridge ? 'both' : side === 0 ? 'input' : 'output',
         ...{ pool, signal, other, offloads: wantsOffloads(job, spec) },
+        stripSecrets: job.values['strip-secrets'],
         linkType:
           other?.linkType ?? other?.capture?.interfaces[0]?.linkType ?? specs[side ^ 1].linkType,
         queue: queue && { index: queue.index, count: queue.count, shared: shared() },
@@ -84,7 +85,7 @@ export async function build(
     const stages = [...stagesFor(job, ports, surroundings.console), job.bridge && fit()];
     if (path !== undefined) {
       const { createOutput, interfacesOf } = await import('../ports/capture.js');
-      recorder = await createOutput(path, interfacesOf(ports), surroundings.signal);
+      recorder = await createOutput(path, { like: interfacesOf(ports) }, surroundings.signal);
       stages.push(tee(recorder));
     }
     const [a, b] = ports.map(({ port }) => port as Port);

@@ -32,6 +32,10 @@ export const STAGE_FLAGS = {
   'fix-checksums': { help: "Make checksums right, and count those that can't be" },
 } as const;
 
+export const CAPTURE_FLAGS = {
+  'strip-secrets': { help: "Leave out the capture's decryption secrets" },
+} as const;
+
 export const LIVE_FLAGS = {
   queues: {
     help: 'Run the whole pipeline in N threads, each on its own queue of the ports',
@@ -83,4 +87,12 @@ export const OBSERVE_FLAGS = {
 
 export type ObserveValues = Values<typeof OBSERVE_FLAGS>;
 export type ForwardValues = ObserveValues &
-  Partial<Values<typeof STAGE_FLAGS & typeof LIVE_FLAGS & typeof PACE_FLAGS & typeof BRIDGE_FLAGS>>;
+  Partial<
+    Values<
+      typeof STAGE_FLAGS &
+        typeof CAPTURE_FLAGS &
+        typeof LIVE_FLAGS &
+        typeof PACE_FLAGS &
+        typeof BRIDGE_FLAGS
+    >
+  >;

@@ -40,7 +40,7 @@ export function stagesFor(
   console: NodeJS.WriteStream,
 ): Stages {
   const { gro, timeout, split, mtu, rate, speed, 'fix-checksums': fix } = job.values;
-  const [{ capture, keepApart }, { linkType }] = ports;
+  const [{ capture }, { linkType }] = ports;
   const offloads = new Set(ports.flatMap((port) => port.offloads ?? []));
   const types = [...offloads].flatMap((offload) => MERGED_FOR[offload] ?? []);
   // A device finishes partial checksums, or has the kernel do it, so no stage need sum a payload.
@@ -54,7 +54,7 @@ export function stagesFor(
         filter((packet) => isSameLink(packet.linkType, linkType)),
       ),
     classify,
-    gro === true && merge({ timeout, keepApart, verify: !fix }),
+    gro === true && merge({ timeout, verify: !fix }),
     split !== undefined && cut({ name: 'split', mtu: split, ...partial }),
     ...workerStages(job, console),
     split !== undefined &&

@@ -5,6 +5,7 @@ import type { PortFacts, PortSpec } from '../ports/kind.js';
 import { isLive } from '../ports/names.js';
 import { countOf, describeReasons, escape, formatBytes, formatDuration } from '../terminal.js';
 import { print, printJson, table } from '../terminal.js';
+import { describeLosses } from './losses.js';
 import { describeStages, type Line } from './describe.js';
 
 interface Summary {
@@ -41,9 +42,9 @@ function stagesJson({ stages, abandoned, bitRates, latency }: PipelineStats): ob
 function besides({ spec, stats }: PortOutcome, role: 'input' | 'output'): [string, object] {
   const dropped = spec.dropped(stats);
   if (isLive(spec)) return [describeReasons('dropped', dropped), { dropped }];
-  if (role === 'input') return [describeReasons('besides', stats.extra), stats.extra];
-  const unwritten = { ...dropped, ...stats.extra };
-  return [describeReasons('not kept', unwritten), unwritten];
+  if (role === 'output') return ['', { ...dropped, ...stats.extra }];
+  const { skippedBlocks: otherBlocks, clampedTimestamps: timesOutOfRange } = stats.extra;
+  return [describeReasons('besides', { otherBlocks, timesOutOfRange }), stats.extra];
 }
 
 function summarizeRun({ stats, ports: [from, to], elapsedNs }: Outcome): Summary {
@@ -58,6 +59,7 @@ function summarizeRun({ stats, ports: [from, to], elapsedNs }: Outcome): Summary
       ['read', describeTraffic(input) + inputText],
       ...describeStages(stats),
       ['wrote', `${describeTraffic(output)}, in ${formatDuration(elapsedNs)}${outputText}`],
+      ...(isLive(to.spec) ? [] : describeLosses(to.stats)),
     ],
     json: {
       input: { ...input, ...inputJson },
@@ -96,6 +98,7 @@ function summarizeBridge(outcome: Outcome): Summary {
     lines.push(['dropped', `${countOf(unknownPort, 'packet')} of an unknown port`]);
   }
   if (captured !== undefined) lines.push(['captured', describeTraffic(captured)]);
+  if (outcome.captured !== undefined) lines.push(...describeLosses(outcome.captured));
   if (leakedSegments > 0) lines.push(['leaked', countOf(leakedSegments, 'pool segment')]);
   lines.push(['ran for', formatDuration(elapsedNs)]);
   return {

@@ -1,7 +1,6 @@
 // A capture file, or "-" for a standard stream.
 import {
   type CaptureWriter,
-  commentField,
   createCapture,
   type CreateCaptureOptions,
   openCapture,
@@ -24,7 +23,7 @@ export function interfacesOf(
 /** Ctrl-C ends the wait for a FIFO's reader, but must not give up a capture that has begun. */
 export async function createOutput(
   path: string,
-  like: CreateCaptureOptions['like'],
+  options: CreateCaptureOptions,
   signal: AbortSignal | undefined,
 ): Promise<CaptureWriter> {
   const opening = new AbortController();
@@ -32,7 +31,7 @@ export async function createOutput(
   signal?.throwIfAborted();
   signal?.addEventListener('abort', giveUp);
   try {
-    return await createCapture(path, { like, signal: opening.signal });
+    return await createCapture(path, { ...options, signal: opening.signal });
   } finally {
     signal?.removeEventListener('abort', giveUp);
   }
@@ -43,16 +42,20 @@ export default function parse(path: string, kind: string): PortSpec {
   return {
     kind,
     label: path,
-    async open({ role, pool, signal, other }) {
+    async open({ role, pool, signal, other, stripSecrets, onBlock }) {
       if (role === 'output') {
-        const like = other && (other.capture ?? interfacesOf([other]));
-        return { ...facts, port: await createOutput(path, like, signal) };
+        // The pipeline tells the writer of a capture that is read, and whether any stage changes it.
+        const like = other && !other.capture ? interfacesOf([other]) : undefined;
+        const hints = /\.(zst|lz4|xz|bz2)$/i.test(path)
+          ? [`${path} won't be compressed: only a name that ends in .gz is.`]
+          : [];
+        return { ...facts, hints, port: await createOutput(path, { like, stripSecrets }, signal) };
       }
       if (path === '-' && process.getBuiltinModule('node:tty').isatty(0)) {
         throw new UsageError('standard input is a terminal; pipe a capture in, or name a file');
       }
-      const capture = await openCapture(path, { pool, signal });
-      return { ...facts, port: capture, capture, keepApart: commentField() };
+      const capture = await openCapture(path, { pool, onBlock, signal });
+      return { ...facts, port: capture, capture };
     },
     dropped: ({ txErrors }) => ({ oversizedPackets: txErrors }),
   };

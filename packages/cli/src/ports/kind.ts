@@ -1,6 +1,6 @@
 // What the command must know of a kind of port. Each kind is one file, which names.ts loads on demand.
-import type { DynamicField, InputPort, Mempool, OutputPort, PortStats } from '@pkt/mbuf';
-import type { CaptureReader } from '@pkt/pcap';
+import type { InputPort, Mempool, OutputPort, PortStats } from '@pkt/mbuf';
+import type { CaptureBlock, CaptureReader } from '@pkt/pcap';
 
 export const LINK_TYPES = { ethernet: 1, ip: 101 } as const;
 
@@ -13,6 +13,9 @@ export interface OpenRequest {
   readonly signal: AbortSignal | undefined;
   /** False if the user has turned them off. */
   readonly offloads: boolean;
+  /** For a capture: whether to leave out its secrets in writing, and who sees its blocks in reading. */
+  readonly stripSecrets?: boolean;
+  readonly onBlock?: (block: CaptureBlock) => void;
   /** The link type of the port at the other end, if that is known. */
   readonly linkType: number | undefined;
   /** The port at the other end, if it is open already. An input is opened before its output. */
@@ -42,8 +45,6 @@ export interface OpenPort extends PortFacts {
   readonly port: InputPort | OutputPort;
   /** The same, if it is a capture that is being read. */
   readonly capture?: CaptureReader;
-  /** What marks its packets that must not be merged. */
-  readonly keepApart?: DynamicField;
 }
 
 /** A port that has been named, and not yet opened. */

@@ -1,8 +1,7 @@
 // From successive readings to rates, and from those to lines with sparklines.
-import { escape, formatBytes, formatRate, paint, table } from '../terminal.js';
+import { escape, formatBytes, formatRate, paint, sparkline, table } from '../terminal.js';
 import { type Reading, sum } from './readings.js';
 
-const LEVELS = '▁▂▃▄▅▆▇█';
 const HISTORY = 60;
 
 export interface Trend extends Reading {
@@ -33,14 +32,10 @@ export function advance(before: Trend[], readings: Reading[], seconds: number): 
   });
 }
 
-/** Only 0 gets the lowest level, so that a trickle shows beside a flood. */
-function sparkline({ rates, values }: Trend, width: number): string {
+function historyOf({ rates, values }: Trend, width: number): string {
   // What has fallen is a gauge, whose level says more than its change.
   const all = rates.some((rate) => rate < 0) ? values : rates;
-  const points = all.slice(Math.max(0, all.length - width));
-  const [low, high] = [Math.min(0, ...points), Math.max(...points)];
-  const levelOf = (point: number): number => ((point - low) / (high - low)) * (LEVELS.length - 1);
-  return points.map((point) => LEVELS[Math.ceil(levelOf(point)) || 0]).join('');
+  return sparkline(all.slice(Math.max(0, all.length - width)));
 }
 
 function valueText({ value, unit }: Trend): string {
@@ -64,7 +59,7 @@ export function linesOf(trends: Trend[], width: number): string[] {
   ]);
   return table(cells, 'lrr').flatMap((figures, index) => {
     const trend = trends[index];
-    const spark = sparkline(trend, width - figures.length - 2);
+    const spark = historyOf(trend, width - figures.length - 2);
     const line = figures.slice(0, width) + (spark && `  ${paint('green', spark)}`);
     if (trend.group === trends[index - 1]?.group) return [line];
     return [paint('bold', escape(trend.group).slice(0, width)), line];
