@@ -4,7 +4,18 @@ import { expect, test } from '@jest/globals';
 import { pkt, root } from '@pkt/testing/process';
 import { duration, integer, size } from '../src/values.js';
 
-const COMMANDS = ['run', 'gro', 'gso', 'info', 'top', 'bridge', 'telemetry', 'trace', 'oops'];
+const COMMANDS = [
+  'run',
+  'gro',
+  'gso',
+  'info',
+  'show',
+  'top',
+  'bridge',
+  'telemetry',
+  'trace',
+  'oops',
+];
 
 test('--version and --help', () => {
   const { version } = JSON.parse(readFileSync(join(root, 'packages/cli/package.json'), 'utf8'));
