@@ -22,7 +22,19 @@ export { clockEpoch } from './heap/time-of-day.js';
 export { checkLayout, foreignHeapHint, views } from './heap/heap.js';
 export { HeapObject } from './heap/heap-object.js';
 export { core, loadKernel } from './heap/kernel.js';
-export { Flag, Heap, Layout, Limit, List, Meta, Pool, Probe, State, TunnelPorts, Type } from './layout.js';
+export {
+  Flag,
+  Heap,
+  Layout,
+  Limit,
+  List,
+  Meta,
+  Pool,
+  Probe,
+  State,
+  TunnelPorts,
+  Type,
+} from './layout.js';
 export { withLock } from './heap/lock.js';
 export { mbufAt } from './packet/mbuf.js';
 export { receiveFrom, receiveFromSync, transmitTo, transmitToSync } from './port-loops.js';
