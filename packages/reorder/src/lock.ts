@@ -8,6 +8,8 @@ import { Field, Holder } from './layout.js';
 const { i32 } = views;
 const { handOver } = kernel;
 const SELF = threadId + 1;
+/** On x86 a plain store is seen after those before it, at a fraction of an atomic one's cost. */
+const STORES_IN_ORDER = process.arch === 'x64';
 const NAP_MS = 0.05;
 const PATIENCE = 30e9;
 
@@ -36,7 +38,9 @@ export function enter(object: HeapObject): boolean {
 }
 
 export function leave(object: HeapObject, entered: boolean): void {
-  if (entered && !object.closed) handOver(object.address, SELF, Holder.Nobody);
+  if (!entered || object.closed) return;
+  if (STORES_IN_ORDER) i32[(object.address + Field.Lock) >> 2] = Holder.Nobody;
+  else handOver(object.address, SELF, Holder.Nobody);
 }
 
 export function leaveClosed(object: HeapObject): void {

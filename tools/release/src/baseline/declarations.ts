@@ -115,7 +115,9 @@ export function brokenDeclarations(
   const unmet = declaredTypes.filter(([, , was]) => !comparison.hasMet(was) && !isGeneric(was));
   for (const [entry, name, was, is] of unmet) {
     note(entry, comparison.types(was, is, 'user', name));
-    if (!was.isUnion()) note(entry, comparison.types(was, is, 'us', name));
+    // Options that other options extend are made by users alone, as those are.
+    if (!was.isUnion() && !name.endsWith('Options'))
+      note(entry, comparison.types(was, is, 'us', name));
   }
   return [...faults];
 }
