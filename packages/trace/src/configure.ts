@@ -1,15 +1,22 @@
 import { resolve } from 'node:path';
 import { PktError } from '@pkt/mbuf';
 import { checkBoolean, checkName, checkOptions, invalid, views } from '@pkt/mbuf/internal';
-import { rings } from './buffers.js';
+import { rings } from './recording/buffers.js';
 import { Control } from './layout.js';
-import { checkLevel, processLevel, setProcessLevel } from './levels.js';
+import { checkLevel, processLevel, setProcessLevel } from './recording/levels.js';
 import { defineLibraryPoints } from './libraries.js';
-import { definitions } from './registry.js';
+import { definitions } from './recording/registry.js';
 import { saveAtExitIfAsked } from './save.js';
-import { changeSettings, checkBufferSize, checkMode, control, locked, settings } from './state.js';
+import {
+  changeSettings,
+  checkBufferSize,
+  checkMode,
+  control,
+  locked,
+  settings,
+} from './recording/state.js';
 import type { TraceLevel, TraceMode } from './types.js';
-import { nameThread } from './writer.js';
+import { nameThread } from './recording/writer.js';
 
 const { i32 } = views;
 const DISCARDING = (control + Control.Discarding) >> 2;

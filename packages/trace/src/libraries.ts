@@ -1,9 +1,9 @@
 // The lib.* points: the core's probes, each defined once a pattern enables it.
 import { attachTracer, PROBES, setTracerPath } from '@pkt/mbuf/internal';
-import { flagOf } from './levels.js';
-import { definitions, findPoint, ruleFor, register } from './registry.js';
-import { locked, settings } from './state.js';
-import { compile } from './writer.js';
+import { flagOf } from './recording/levels.js';
+import { definitions, findPoint, ruleFor, register } from './recording/registry.js';
+import { locked, settings } from './recording/state.js';
+import { compile } from './recording/writer.js';
 
 /** Where other threads find us. A bundler leaves that file behind. */
 function ownPath(): string {

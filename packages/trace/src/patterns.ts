@@ -3,8 +3,8 @@ import { types } from 'node:util';
 import { invalid } from '@pkt/mbuf/internal';
 import { Limit } from './layout.js';
 import { defineLibraryPoints } from './libraries.js';
-import { locked } from './state.js';
-import { addRule, definitions, isRecording } from './registry.js';
+import { locked } from './recording/state.js';
+import { addRule, definitions, isRecording } from './recording/registry.js';
 
 const GLOB_TOKEN = /\[([!^]?)(\][^\]]*|[^\]]+)\]|\\?./gsu;
 

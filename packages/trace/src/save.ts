@@ -1,14 +1,14 @@
 import { join } from 'node:path';
 import { threadId } from 'node:worker_threads';
 import { views, withLock } from '@pkt/mbuf/internal';
-import { readRings, rings } from './buffers.js';
+import { readRings, rings } from './recording/buffers.js';
 import { Control } from './layout.js';
-import { warn } from './mirror.js';
-import { definitions } from './registry.js';
-import { streamOf } from './ring.js';
-import { control, origin, settings } from './state.js';
+import { warn } from './recording/mirror.js';
+import { definitions } from './recording/registry.js';
+import { streamOf } from './recording/ring.js';
+import { control, origin, settings } from './recording/state.js';
 import type { Image } from './types.js';
-import { writeImage } from './write.js';
+import { writeImage } from './formats/write.js';
 
 const { i32 } = views;
 const MAIN_SAVES = (control + Control.MainSaves) >> 2;

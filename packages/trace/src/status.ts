@@ -1,12 +1,12 @@
-import { readRings } from './buffers.js';
+import { readRings } from './recording/buffers.js';
 import { currentMode, type TraceOptions } from './configure.js';
-import { metadataText } from './ctf.js';
-import { levelOf, processLevel } from './levels.js';
-import type { TraceThread } from './recorded.js';
-import { definitions, isRecording } from './registry.js';
-import { threadOf } from './ring.js';
+import { metadataText } from './formats/ctf.js';
+import { levelOf, processLevel } from './recording/levels.js';
+import type { TraceThread } from './formats/recorded.js';
+import { definitions, isRecording } from './recording/registry.js';
+import { threadOf } from './recording/ring.js';
 import { baseDirectory } from './save.js';
-import { origin, settings } from './state.js';
+import { origin, settings } from './recording/state.js';
 import type { TraceLevel } from './types.js';
 
 /**

@@ -11,11 +11,11 @@ import {
 } from '@pkt/mbuf/internal';
 import { FIELD_TYPES } from './fields.js';
 import { Limit } from './layout.js';
-import { checkLevel, flagOf, levelOf, setEnabled, setLevel } from './levels.js';
+import { checkLevel, flagOf, levelOf, setEnabled, setLevel } from './recording/levels.js';
 import './libraries.js';
-import { definitions, findPoint, isInert, register } from './registry.js';
+import { definitions, findPoint, isInert, register } from './recording/registry.js';
 import type { Field, FieldType, TraceLevel } from './types.js';
-import { compile, type Emitters } from './writer.js';
+import { compile, type Emitters } from './recording/writer.js';
 
 const { u8 } = views;
 const INERT: Emitters = { emit() {}, emitAt() {} };

@@ -1,8 +1,8 @@
 // Decoding the events of a stream.
-import { CODECS } from './fields.js';
-import { Event } from './layout.js';
+import { CODECS } from '../fields.js';
+import { Event } from '../layout.js';
 import { damaged } from './parse.js';
-import type { Definition, FieldType, Stream } from './types.js';
+import type { Definition, FieldType, Stream } from '../types.js';
 
 /**
  * One event, read back.

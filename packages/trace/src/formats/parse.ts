@@ -2,10 +2,10 @@
 import { PktError } from '@pkt/mbuf';
 import { show } from '@pkt/mbuf/internal';
 import { NS_PER_SECOND, uuidBytes } from './ctf.js';
-import { FIELD_TYPES } from './fields.js';
-import { Format, Limit, Packet, Ring } from './layout.js';
-import { copyRing, evictedFrom, streamOf } from './ring.js';
-import type { Definition, Field, FieldType, Image, Metadata, Stream } from './types.js';
+import { FIELD_TYPES } from '../fields.js';
+import { Format, Limit, Packet, Ring } from '../layout.js';
+import { copyRing, evictedFrom, streamOf } from '../recording/ring.js';
+import type { Definition, Field, FieldType, Image, Metadata, Stream } from '../types.js';
 
 const EVENT =
   /^\n {2}id = (\d+);\n {2}name = "((?:[^"\\\p{Cc}]|\\["\\]){1,63})";\n {2}fields := struct \{\n([^}]*) {2}\};\n\};\n$/u;

@@ -1,9 +1,9 @@
 import { checkInteger } from '@pkt/mbuf/internal';
-import { checkDirectory } from './configure.js';
+import { checkDirectory } from '../configure.js';
 import { EventCursor, merge, type TraceEvent } from './events.js';
 import { readImage } from './read.js';
-import { captureImage } from './save.js';
-import type { Image, Stream } from './types.js';
+import { captureImage } from '../save.js';
+import type { Image, Stream } from '../types.js';
 import { writeImage } from './write.js';
 
 /**

@@ -1,7 +1,7 @@
 // Writing the Common Trace Format, version 1.8: a text that describes the events, and a file a thread.
-import { CODECS, FIELD_TYPES } from './fields.js';
-import { Format, Packet } from './layout.js';
-import type { Definition, Field, Metadata, Stream } from './types.js';
+import { CODECS, FIELD_TYPES } from '../fields.js';
+import { Format, Packet } from '../layout.js';
+import type { Definition, Field, Metadata, Stream } from '../types.js';
 
 export const NS_PER_SECOND = 1_000_000_000n;
 

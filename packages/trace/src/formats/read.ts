@@ -3,9 +3,9 @@ import { existsSync, readdirSync, readFileSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { PktError } from '@pkt/mbuf';
 import { show } from '@pkt/mbuf/internal';
-import { Limit } from './layout.js';
+import { Limit } from '../layout.js';
 import { damaged, parseImage } from './parse.js';
-import type { Image } from './types.js';
+import type { Image } from '../types.js';
 import { fileError } from './write.js';
 
 const MIB = 1024 * 1024;

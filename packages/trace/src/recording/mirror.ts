@@ -3,9 +3,9 @@
 import { appendFileSync, existsSync, mkdirSync, writeFileSync, writeSync } from 'node:fs';
 import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
-import { declareEvent, metadataText } from './ctf.js';
+import { declareEvent, metadataText } from '../formats/ctf.js';
 import { origin, settings } from './state.js';
-import type { Definition } from './types.js';
+import type { Definition } from '../types.js';
 
 /** What the module that PKT_TRACE_MAPPER names must export. Mapping takes FFI, which we lack. */
 export interface Mapper {

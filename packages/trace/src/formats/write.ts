@@ -5,8 +5,8 @@ import { PktError } from '@pkt/mbuf';
 import { show } from '@pkt/mbuf/internal';
 import { encodeStream, metadataText } from './ctf.js';
 import { EventCursor } from './events.js';
-import { Event, Limit, Packet } from './layout.js';
-import type { Definition, Image, Stream } from './types.js';
+import { Event, Limit, Packet } from '../layout.js';
+import type { Definition, Image, Stream } from '../types.js';
 
 /** The error for a failed call on the file system, with the system's code. */
 export function fileError(action: string, path: string, cause: unknown): PktError {

@@ -3,11 +3,11 @@ import * as workers from 'node:worker_threads';
 import { now } from '@pkt/mbuf';
 import { invalid, views } from '@pkt/mbuf/internal';
 import { claimRing, countUnbuffered, nameRing } from './buffers.js';
-import { CODECS, type Put } from './fields.js';
-import { Control, Limit, Ring, Trailer } from './layout.js';
-import { saveAtExitIfAsked } from './save.js';
+import { CODECS, type Put } from '../fields.js';
+import { Control, Limit, Ring, Trailer } from '../layout.js';
+import { saveAtExitIfAsked } from '../save.js';
 import { control } from './state.js';
-import type { Definition } from './types.js';
+import type { Definition } from '../types.js';
 
 const { data, f64, i32, u8 } = views;
 const DISCARDING = (control + Control.Discarding) >> 2;

@@ -1,7 +1,7 @@
 // The tracepoints of all threads, and the patterns that enable them.
 import { PktError } from '@pkt/mbuf';
 import { show, views } from '@pkt/mbuf/internal';
-import { Control, Limit } from './layout.js';
+import { Control, Limit } from '../layout.js';
 import { flagOf, setEnabled, setLevel, tieProbe } from './levels.js';
 import { mirrorPoint } from './mirror.js';
 import {
@@ -13,7 +13,7 @@ import {
   settings,
   storeJson,
 } from './state.js';
-import type { Definition, TraceLevel } from './types.js';
+import type { Definition, TraceLevel } from '../types.js';
 
 const { i32, u8 } = views;
 const COUNT = (control + Control.PointCount) >> 2;

@@ -12,8 +12,8 @@ import {
   views,
   withLock,
 } from '@pkt/mbuf/internal';
-import { Control, Format, Limit } from './layout.js';
-import type { Origin, TraceMode } from './types.js';
+import { Control, Format, Limit } from '../layout.js';
+import type { Origin, TraceMode } from '../types.js';
 
 const { i32, buffer } = views;
 const MODES: readonly TraceMode[] = ['overwrite', 'discard'];

@@ -1,6 +1,6 @@
 // Reading a thread's buffer, while the thread writes or after it has died in the middle of an event.
-import { Event, Limit, Ring, Trailer } from './layout.js';
-import type { Stream } from './types.js';
+import { Event, Limit, Ring, Trailer } from '../layout.js';
+import type { Stream } from '../types.js';
 
 const ATTEMPTS = 8;
 

@@ -1,8 +1,8 @@
 // A point records if it is enabled and its level is as severe as the process's, or more.
 import { checkChoice, HeapObject, setProbe, views } from '@pkt/mbuf/internal';
-import { Control, Levels } from './layout.js';
+import { Control, Levels } from '../layout.js';
 import { control, locked } from './state.js';
-import type { TraceLevel } from './types.js';
+import type { TraceLevel } from '../types.js';
 
 const { i32, u8 } = views;
 

@@ -1,7 +1,7 @@
 // The buffers of all threads. None is ever freed: that of a thread that has ended is used again.
 import { threadId } from 'node:worker_threads';
 import { allocateBlock, isThreadAlive, views, writeText } from '@pkt/mbuf/internal';
-import { Control, Format, Limit, Ring } from './layout.js';
+import { Control, Format, Limit, Ring } from '../layout.js';
 import { mirrorRing, warn } from './mirror.js';
 import { copyRing, evictedFrom, type RingCopy } from './ring.js';
 import { control, locked, settings } from './state.js';
