@@ -51,7 +51,8 @@ function textOf(packet: Mbuf, number: number, input: OpenPort, hex: boolean): st
   const interfaces = input.capture?.interfaces ?? [];
   const digits = interfaces[packet.port]?.precision === 'nanoseconds' ? 9 : 6;
   const columns = [
-    String(number).padStart(5),
+    // text2pcap would take a bare number for an offset, and skips what follows a #.
+    (hex ? `#${number}` : String(number)).padStart(5),
     (time?.slice(-'00:00:00.000000000Z'.length, digits - 10) ?? '-').padEnd(9 + digits),
     interfaces.length > 1 && escape(name ?? `if${packet.port}`),
     direction && { inbound: 'In ', outbound: 'Out' }[direction],

@@ -3,6 +3,8 @@ import { half, word } from './bytes.js';
 
 /** The commands. IN stands for the file. */
 const EDITCAP = 'editcap -F pcapng IN out.pcapng';
+/** For formats with a link type in each record, which editcap can't take over. */
+const EDITCAP_ETHER = 'editcap -T ether -F pcapng IN out.pcapng';
 const TEXT2PCAP = 'text2pcap IN out.pcapng';
 const ETL = 'pktmon etl2pcap IN --out out.pcapng';
 /** tcpdump's and xxd's lines have their bytes in pairs, which text2pcap doesn't take. */
@@ -53,7 +55,7 @@ const KNOWN: readonly (readonly [test: Test, name: string, command?: string])[] 
   [/^TRSNIFF data/, 'a DOS Sniffer capture', EDITCAP],
   [/^\xaa{4}/, 'an InfoVista 5View capture', EDITCAP],
   [/^[\x01\x07]\x10\x4c\0/, 'a Novell LANalyzer capture', EDITCAP],
-  [/^TR\0d\0|^\0\0\0\x01\0\0\0\0\0\x07\xd0\0/, 'an HP-UX nettl trace', EDITCAP],
+  [/^TR\0d\0|^\0\0\0\x01\0\0\0\0\0\x07\xd0\0/, 'an HP-UX nettl trace', EDITCAP_ETHER],
   [/^ObserverPktBuffer/, 'a Viavi Observer capture', EDITCAP],
   [/^\x05VNF/, 'a Visual Networks capture', EDITCAP],
   [/^btsnoop\0/, 'a Bluetooth btsnoop log', EDITCAP],
@@ -65,7 +67,7 @@ const KNOWN: readonly (readonly [test: Test, name: string, command?: string])[] 
   [/^\0\0\x02\0\x12\x05\0\x10/, 'a Tektronix K12 capture', EDITCAP],
   [/^[^]{2,16}NetScaler /, 'a NetScaler trace', EDITCAP],
   [/^Session Transcript/, 'a Catapult DCT2000 trace', EDITCAP],
-  [/^\+-{9}\+-{15}\+/m, 'a K12 text capture', EDITCAP],
+  [/^\+-{9}\+-{15}\+/m, 'a K12 text capture', EDITCAP_ETHER],
   [/^PK\x03\x04/, 'a zip archive', 'unzip IN'],
   [/^7z\xbc\xaf/, 'a 7-Zip archive', '7z x IN'],
   [/^[^]{257}ustar/, 'a tar archive', 'tar -xf IN'],
@@ -86,13 +88,13 @@ const KNOWN: readonly (readonly [test: Test, name: string, command?: string])[] 
   [/^(\xef\xbb\xbf)?[ \t>]*0{2,16}:?([ \t]+[\da-f]{2}\b){4}/im, 'a hex dump', TEXT2PCAP],
   [/^\s*([\da-f]{2}[\s:]*){14,}[\da-f]?$/i, 'a hex dump', FROM_HEX],
   [isEtl, 'a Windows event trace (ETL)', ETL],
-  [(bytes) => bytes[4] === 0 && isDate(bytes, 5), 'a CommView NCF capture', EDITCAP],
+  [(bytes) => bytes[4] === 0 && isDate(bytes, 5), 'a CommView NCF capture', EDITCAP_ETHER],
   [
     (bytes) => word(bytes, 0, false) < 1 << 20 && isDate(bytes, 4),
     'a CommView NCFX capture',
-    EDITCAP,
+    EDITCAP_ETHER,
   ],
-  [isErf, 'an Endace ERF capture', EDITCAP],
+  [isErf, 'an Endace ERF capture', EDITCAP_ETHER],
 ];
 /* eslint-enable no-control-regex */
 
@@ -114,7 +116,9 @@ export function describeForeign(head: Uint8Array, path: string | undefined): str
   const problem = 'it is not a pcap or pcapng capture';
   if (found !== undefined) {
     const [, name, command] = found;
-    return `${problem}, but ${name}${command === undefined ? '' : `; convert it with: ${run(command)}`}`;
+    if (command === undefined) return `${problem}, but ${name}`;
+    const proviso = command === EDITCAP_ETHER ? 'if it holds Ethernet, ' : '';
+    return `${problem}, but ${name}; ${proviso}convert it with: ${run(command)}`;
   }
   const guess = isText(bytes) ? ', but text' : '';
   return `${problem}${guess}; if Wireshark opens it, convert it with: ${run(EDITCAP)}`;

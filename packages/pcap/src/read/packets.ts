@@ -1,5 +1,5 @@
 // The two ways to read a capture that need no pool, burst or close.
-import { Burst, type Mbuf, Mempool } from '@pkt/mbuf';
+import { Burst, type Mbuf, Mempool, type PktError } from '@pkt/mbuf';
 import { checkOptions, Flag, invalid, Meta, views } from '@pkt/mbuf/internal';
 import type { CaptureInterface } from '../format/interfaces.js';
 import type { CaptureOption } from '../format/options.js';
@@ -7,9 +7,11 @@ import type { CaptureSource } from '../io/source.js';
 import { Bound } from '../layout.js';
 import { getComments, getFcsLength, getOptions } from '../notes/annotations.js';
 import { directionOf, noteOf } from '../notes/note.js';
-import { type CaptureReader, openCapture, type ReadCaptureOptions } from './reader.js';
+import { type CaptureReader, openCapture, type ReadCaptureOptions, type Reader } from './reader.js';
 
 const DATA_ROOM = 2048;
+/** A pool for the longest record is made only if one needs it, since it would slow every opening. */
+const USUAL_POOL = 256 * 1024;
 const BURST_SIZE = 64;
 const DIRECTIONS = [undefined, 'inbound', 'outbound'] as const;
 
@@ -64,44 +66,27 @@ function plainOf(packet: Mbuf, interfaces: readonly CaptureInterface[]): Capture
   );
 }
 
-/** A pool that holds any packet. A thread's loops share one, since each frees all before it yields. */
-class Scratch {
-  static #shared: WeakRef<Scratch> | undefined;
-  readonly pool = new Mempool({
-    count: Bound.Record / DATA_ROOM,
-    dataRoom: DATA_ROOM,
-    headroom: 0,
-  });
-  readonly burst = new Burst(BURST_SIZE);
-  #users = 0;
+function poolOf(bytes: number): Mempool {
+  return new Mempool({ count: bytes / DATA_ROOM, dataRoom: DATA_ROOM, headroom: 0, cacheSize: 0 });
+}
 
-  static borrow(): Scratch {
-    const scratch = Scratch.#shared?.deref() ?? new Scratch();
-    Scratch.#shared = new WeakRef(scratch);
-    scratch.#users++;
-    return scratch;
+/** Copies of the packets that are there now. */
+function takeFrom(input: Reader, burst: Burst): CapturedPacket[] {
+  try {
+    input.tryReceive(burst);
+  } catch (error) {
+    const small = input.pool;
+    if ((error as PktError).code !== 'EMSGSIZE' || small.count * DATA_ROOM > USUAL_POOL)
+      throw error;
+    input.pool = poolOf(Bound.Record);
+    small.close();
+    input.tryReceive(burst);
   }
-
-  /** The packets that are there now. */
-  takeFrom(input: CaptureReader): CapturedPacket[] {
-    const { burst } = this;
-    const packets = [];
-    try {
-      input.tryReceive(burst);
-      for (let index = 0; index < burst.length; index++)
-        packets.push(plainOf(burst.at(index), input.interfaces));
-      return packets;
-    } finally {
-      burst.free();
-    }
-  }
-
-  giveBack(): void {
-    if (--this.#users > 0) return;
-    Scratch.#shared = undefined;
-    this.burst.close();
-    this.pool.close();
-  }
+  const packets = [];
+  for (let index = 0; index < burst.length; index++)
+    packets.push(plainOf(burst.at(index), input.interfaces));
+  burst.free();
+  return packets;
 }
 
 /**
@@ -115,12 +100,12 @@ export async function* readCapture(
 ): AsyncGenerator<CapturedPacket, void, undefined> {
   checkOptions('readCapture', options, ['onBlock', 'signal']);
   const { signal } = options;
-  const scratch = Scratch.borrow();
-  let input: CaptureReader | undefined;
+  const [pool, burst] = [poolOf(USUAL_POOL), new Burst(BURST_SIZE)];
+  let input: Reader | undefined;
   try {
-    input = await openCapture(source, { ...options, pool: scratch.pool });
+    input = (await openCapture(source, { ...options, pool })) as Reader;
     while (!input.ended) {
-      const packets = scratch.takeFrom(input);
+      const packets = takeFrom(input, burst);
       if (packets.length === 0) await input.waitReadable();
       for (let index = 0; index < packets.length; index++) {
         signal?.throwIfAborted();
@@ -130,7 +115,8 @@ export async function* readCapture(
     signal?.throwIfAborted();
   } finally {
     await input?.close();
-    scratch.giveBack();
+    burst.close();
+    (input?.pool ?? pool).close();
   }
 }
 

@@ -95,13 +95,13 @@ function releaserOf(
   };
 }
 
-class Reader implements CaptureReader {
+export class Reader implements CaptureReader {
   readonly counters: PortCounters;
   readonly size: number | undefined;
   readonly #window: Window;
   readonly #origin: Origin;
   readonly #parser: Parser;
-  readonly pool: Mempool;
+  pool: Mempool;
   readonly patience: number;
   readonly #waiter = new Waiter();
   readonly #signal: AbortSignal | undefined;
