@@ -5,11 +5,9 @@ import {
   checkBoolean,
   checkChoice,
   checkInteger,
-  checkLayout,
   disposalBy,
   freeBlock,
   invalid,
-  Layout,
   Lifetime,
   loadKernel,
   Meta,
@@ -21,8 +19,6 @@ import { type Kernel, wasm } from './kernel.generated.js';
 import { Bound, Flow, Item, Kind, Seed, Table } from './layout.js';
 import { type GroOptions, kindsOf, OUTPUTS } from './options.js';
 import { COUNTERS, type GroStats, statsOf } from './stats.js';
-
-checkLayout('@pkt/gro', Layout.Version);
 
 export const kernel: Kernel = loadKernel<Kernel>(wasm);
 

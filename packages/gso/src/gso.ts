@@ -2,9 +2,7 @@ import { type Burst, type Mbuf, type Mempool, PktError } from '@pkt/mbuf';
 import {
   allocateOwnedBlock,
   burstHandle,
-  checkLayout,
   freeBlock,
-  Layout,
   Lifetime,
   loadKernel,
   notLiveError,
@@ -18,8 +16,6 @@ import { type Kernel, wasm } from './kernel.generated.js';
 import { Context, Result } from './layout.js';
 import { fieldsOf, type GsoOptions } from './options.js';
 import { COUNTERS, type GsoResult, type GsoStats, RESULTS, statsOf } from './stats.js';
-
-checkLayout('@pkt/gso', Layout.Version);
 
 const { segment, segmentBurst } = loadKernel<Kernel>(wasm);
 

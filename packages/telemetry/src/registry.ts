@@ -1,20 +1,10 @@
 // A server and its commands in the heap, so that registering takes effect at once, from any thread.
 import { threadId } from 'node:worker_threads';
 import { PktError } from '@pkt/mbuf';
-import {
-  checkLayout,
-  HeapObject,
-  isThreadAlive,
-  Layout,
-  readText,
-  show,
-  views,
-  writeText,
-} from '@pkt/mbuf/internal';
+import { HeapObject, isThreadAlive, readText, show, views, writeText } from '@pkt/mbuf/internal';
 import { readOpen } from './failure.js';
 import { Limit } from './protocol.js';
 
-checkLayout('@pkt/telemetry', Layout.Version);
 const { i32 } = views;
 const KIND = 'telemetry-server';
 const TEXT_BYTES = 256;
