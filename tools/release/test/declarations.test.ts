@@ -1,5 +1,9 @@
+import { existsSync, readdirSync, readFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { expect, test } from '@jest/globals';
+import { root } from '@pkt/testing/process';
 import { brokenDeclarations } from '../dist/baseline/declarations.js';
+import { packagesIn } from '../dist/packages.js';
 
 const CORE = 'export class Burst { at(index: number): number; }';
 const USE = "import { Burst } from '@pkt/core';";
@@ -69,6 +73,7 @@ const GROWTH = [
   [object('a(): void'), 'export class B { a(): void } export class C extends B { b(): void }'],
   [object('get a(): number; set a(v: number)'), object('get a(): number; set a(v: number | string)')],
   [generic('string'), generic('string | number')],
+  [`export enum E { A = 1, B = 2 } ${f('(e: E): E')}`, `export enum E { A = 1, B = 2, C = 3 } ${f('(e: E): E')}`],
   [conditional("T extends 'a' ? string"), conditional("T extends 'a' | 'b' ? string")],
 ];
 
@@ -94,6 +99,21 @@ test.each(BREAKS.map((row, at) => [...row, broken[at]]))(
 test.each(GROWTH.map((row, at) => [...row, grown[at]]))('%s may become %s', (_was, _is, found) =>
   expect(found).toBe(''),
 );
+
+test("today's reports can become the baseline: none breaks with itself", () => {
+  const reports = new Map(
+    packagesIn(root).flatMap(({ name, directory }) =>
+      (existsSync(join(directory, 'api')) ? readdirSync(join(directory, 'api')) : []).map(
+        (file) => [
+          `${name}/${file}`.replace(/(\/index)?\.api\.md$/, ''),
+          readFileSync(join(directory, 'api', file), 'utf8'),
+        ],
+      ),
+    ),
+  );
+  expect(reports.has('@pkt/mbuf')).toBe(true);
+  expect(brokenDeclarations(reports, reports, false)).toEqual([]);
+});
 
 test('an entry point may not go', () => {
   const released = new Map([['@pkt/a/experimental', CORE]]);

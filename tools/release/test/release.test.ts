@@ -13,6 +13,11 @@ import { expectWorkingPkt } from './working-pkt.js';
 
 const packages = packagesIn(root);
 const libraries = packages.filter(({ exports }) => exports !== undefined);
+/**
+ * Where the packages that call libc run, besides Node. Those that wait on a descriptor need Node's
+ * event loop, and Deno gives koffi no pointer to shared memory. All the others run everywhere.
+ */
+const NATIVE = { '@pkt/fbarray': ['Bun'], '@pkt/oops': ['Bun', 'Deno'] };
 const work = scratch();
 const tool = (name) => join(root, 'tools/release/node_modules/.bin', name);
 const tarballOf = (name) => registry.tarballs().find((path) => path.includes(`/${name}/`));
@@ -80,9 +85,11 @@ describe.each(libraries)('$name in an empty project', (library) => {
     }
   });
 
-  test.each(['Bun', 'Deno'])('it runs on %s', (runtime) => {
-    runIsolated(others[runtime], work.path(`npm-${basename(name)}`), 'main.js');
-  });
+  for (const runtime of closure.includes('koffi') ? (NATIVE[name] ?? []) : ['Bun', 'Deno']) {
+    test(`it runs on ${runtime}`, () => {
+      runIsolated(others[runtime], work.path(`npm-${basename(name)}`), 'main.js');
+    });
+  }
 
   test('with pnpm it runs, and bundled too if it is pure', () => {
     const { project, sources } = install('pnpm', 'add');

@@ -63,6 +63,8 @@ export class Comparison {
   /** A sentence for each loss. `path` names the place, until a named type is entered. */
   types(old: ts.Type, now: ts.Type, maker: Maker, path: string): string[] {
     if (old === now) return [];
+    // Members of two declarations of one enum.
+    if (old.isLiteral() && now.isLiteral() && old.value === now.value) return [];
     const symbol = old.aliasSymbol ?? old.getSymbol();
     const named = symbol && symbol.flags & SymbolFlags.Type && !symbol.name.startsWith('__');
     const namesake = symbol?.name === (now.aliasSymbol ?? now.getSymbol())?.name;
