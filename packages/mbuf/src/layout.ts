@@ -1,8 +1,8 @@
 // Every structure that the core keeps in the heap, as byte offsets and bit values.
 //
 // TypeScript and AssemblyScript both compile this file, and both inline const enums. A dependant
-// thus carries the numbers that it was built with, and hands Layout.Version to checkLayout() on
-// load. Raise the version with any change here or to the rules in kernel/.
+// thus carries the numbers that it was built with, and refuses a core with another Layout.Version.
+// "pnpm api:check" says when a change here, or to the rules in kernel/, needs a new version.
 //
 // Addresses are byte offsets into the heap. Fields are 32-bit unless noted.
 
