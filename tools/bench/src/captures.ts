@@ -25,3 +25,6 @@ export const offloadedCapture = (): Promise<string> =>
 /** Over 5 million packets, with at most 76 bytes of payload. */
 export const smallPacketCapture = (): Promise<string> =>
   recorded('small', { bytes: 5e6 * 76, mss: 88 });
+
+/** A tenth as many, so that a program can read all of it into one Buffer at little cost. */
+export const shortCapture = (): Promise<string> => recorded('short', { bytes: 5e5 * 76, mss: 88 });

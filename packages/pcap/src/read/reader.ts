@@ -83,10 +83,10 @@ export interface CaptureReader extends PollableInput, AsyncDisposable {
 function releaserOf(
   window: Window,
   counters: PortCounters,
-  reader: WeakRef<Reader>,
+  reader: WeakRef<Reader> | undefined,
   signal: AbortSignal | undefined,
 ): () => void {
-  const onAbort = (): void => void reader.deref()?.close();
+  const onAbort = (): void => void reader?.deref()?.close();
   signal?.addEventListener('abort', onAbort);
   return () => {
     signal?.removeEventListener('abort', onAbort);
@@ -131,7 +131,8 @@ export class Reader implements CaptureReader {
     this.pool = pool;
     this.patience = opened.size === undefined ? PIPE_PATIENCE : Infinity;
     this.#signal = signal;
-    const release = releaserOf(this.#window, this.counters, new WeakRef(this), signal);
+    // A WeakRef holds on until the event loop turns, which reading from memory never makes it do.
+    const release = releaserOf(this.#window, this.counters, signal && new WeakRef(this), signal);
     this.#lifetime = new Lifetime(this.#window.size + Weight.Descriptor, release);
     origins.set(this, this.#origin);
   }

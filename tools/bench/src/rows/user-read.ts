@@ -2,7 +2,7 @@
 import { readFileSync } from 'node:fs';
 import { TcpHeader } from '@pkt/net';
 import { readCapture, scanCapture } from '@pkt/pcap';
-import { smallPacketCapture } from '../captures.js';
+import { shortCapture } from '../captures.js';
 import { check, type Row, type Side } from '../row.js';
 
 const tcp = new TcpHeader();
@@ -46,7 +46,7 @@ async function byCopies(path: string): Promise<Tally> {
 
 function side(read: (path: string) => Tally | Promise<Tally>): Side {
   return async () => {
-    const path = await smallPacketCapture();
+    const path = await shortCapture();
     const wanted = read === byHand ? await byScan(path) : byHand(path);
     return {
       async run() {
@@ -59,7 +59,7 @@ function side(read: (path: string) => Tally | Promise<Tally>): Side {
 }
 
 const shared = {
-  prepare: smallPacketCapture,
+  prepare: shortCapture,
   peers: { Buffer: side(byHand) },
   rounds: 7,
   warmUps: 2,
