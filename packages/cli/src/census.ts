@@ -1,6 +1,7 @@
 // What `pkt info` counts.
 import type { Burst, PacketType } from '@pkt/mbuf';
 import { Timeline } from './timeline.js';
+import { Unparsed } from './unparsed.js';
 
 export interface Traffic {
   packets: number;
@@ -9,9 +10,10 @@ export interface Traffic {
 }
 
 /** Such as "ipv4/tcp" or "ipv4/vxlan/ipv6/udp". */
-function nameOf({ outerNetwork, tunnel, network, transport, protocol }: PacketType): string {
+function nameOf(type: PacketType): string {
+  const { outerNetwork, tunnel, encapsulation = tunnel, network, transport, protocol } = type;
   const upper = transport ?? (protocol === undefined ? undefined : `protocol-${protocol}`);
-  return [outerNetwork, tunnel, network ?? 'other', upper].filter(Boolean).join('/');
+  return [outerNetwork, encapsulation, network ?? 'other', upper].filter(Boolean).join('/');
 }
 
 const MARKS = ['vlan', 'mpls', 'fragment', 'malformed'] as const;
@@ -31,6 +33,7 @@ export class Census {
   /** Packets in each of SIZE_CLASSES. */
   readonly sizes = SIZE_CLASSES.map(() => 0);
   readonly timeline = new Timeline();
+  readonly unparsed = new Unparsed();
   capturedBytes = 0;
   largest = 0;
   /** The earliest and the latest timestamp, if any packet has one. */
@@ -40,6 +43,7 @@ export class Census {
   readonly #byName = new Map<string, Traffic>();
 
   add(burst: Burst): void {
+    this.unparsed.add(burst);
     let [earliest, latest] = [Infinity, -Infinity];
     for (const packet of burst) {
       const { packetType, wireLength, length } = packet;

@@ -8,10 +8,11 @@ import { isLive, parsePort } from './ports/names.js';
 import { inputPool } from './ports/pool.js';
 import { showProgress } from './progress.js';
 import { describeReasons, escape, print } from './terminal.js';
+import { type TunnelValues, useTunnelPorts } from './tunnel-ports.js';
 
 const REFRESH_MS = 1000;
 
-export interface Scan extends Pick<OpenRequest, 'onBlock'> {
+export interface Scan extends Pick<OpenRequest, 'onBlock'>, TunnelValues {
   /** Called with each burst, classified. Returning a promise holds up the input. */
   visit(burst: Burst, input: OpenPort): unknown;
   /** Called at the end, also if that is a fault in the input, which is thrown afterwards. */
@@ -26,6 +27,7 @@ export interface Scan extends Pick<OpenRequest, 'onBlock'> {
 
 /** A live port is read until Ctrl-C, or one of the limits. */
 export async function scan(operand: string, job: Scan): Promise<void> {
+  await useTunnelPorts(job);
   const spec = await parsePort(operand);
   const live = isLive(spec);
   using interrupt = live ? new Interrupt() : undefined;

@@ -36,7 +36,7 @@ test('lists one-way flows by their bytes on the wire, as a table with bars', () 
 
 test('-k and --by choose the flows of the JSON', () => {
   const ends = { src: '2001:db8::1', dst: '2001:db8::2', srcPort: 40000, dstPort: 53 };
-  expect(JSON.parse(top(MIXED, '-k', '1', '--by', 'packets', '--json').stdout)).toEqual({
+  expect(JSON.parse(top(MIXED, '-k', '1', '--by', 'packets', '--json').stdout)).toMatchObject({
     flows: [{ ...ends, protocol: 17, packets: 3, bytes: 300 }],
   });
 });

@@ -1,5 +1,5 @@
 // Fills in a packet's type and header lengths.
-import { Meta, Type } from '@pkt/mbuf/kernel/layout';
+import { Flag, Meta, Type } from '@pkt/mbuf/kernel/layout';
 import {
   Ethernet,
   EtherType,
@@ -12,6 +12,7 @@ import {
   Tcp,
   Udp,
   Vlan,
+  Vxlan,
 } from '../src/layout';
 import { load16be, read16, read8, swap16 } from './bytes';
 import { innerIpOf, ipEnd, outerEndOf } from './ip';
@@ -71,8 +72,48 @@ function classifyPlain(packet: i32, tagged: bool): bool {
   return classifyTransport(packet, type, l2Length, Ipv6.Size, length);
 }
 
+/** Whether a frame holds a whole IPv4 packet of a protocol and length, with no options. @inline */
+function isPlainIpv4(frame: i32, protocol: i32, length: i32): bool {
+  const ip = frame + Ethernet.Size;
+  const start = load<i32>(frame, Ethernet.Type) & 0xff_ffff;
+  const other =
+    (start ^ (swap16(EtherType.Ipv4) | (Ipv4.Plain << 16))) |
+    ((<i32>load<u16>(ip, Ipv4.Fragment)) & swap16(Ipv4.MoreFragments | Ipv4.OffsetMask)) |
+    ((<i32>load<u8>(ip, Ipv4.Protocol)) ^ protocol) |
+    (load16be(ip + Ipv4.TotalLength) ^ length);
+  return other == 0;
+}
+
+/** A short cut for the commonest tunnel: TCP in VXLAN, with IPv4 and nothing else around both. @inline */
+function classifyVxlan(packet: i32): bool {
+  const udp = Ethernet.Size + Ipv4.Size;
+  const inner = udp + Udp.Size + Vxlan.Size;
+  const tcp = inner + Ethernet.Size + Ipv4.Size;
+  const odd =
+    ((<i32>load<u16>(packet, Meta.LinkType)) ^ Link.Ethernet) |
+    load<i32>(packet, Meta.Uncaptured) |
+    (load<i32>(packet, Meta.Flags) & (Flag.Opaque | Flag.SegmentUdp));
+  if (odd != 0 || load<i32>(packet, Meta.DataLength) < tcp + Tcp.Size) return false;
+  const frame = load<i32>(packet, Meta.Data);
+  const length = load<i32>(packet, Meta.Length);
+  if (!isPlainIpv4(frame, Protocol.Udp, length - Ethernet.Size)) return false;
+  if (tunnelOnPorts(load<i32>(frame + udp)) != Type.Vxlan) return false;
+  if (load16be(frame + udp + Udp.Length) != length - udp) return false;
+  if (!(load<u8>(frame + udp + Udp.Size, Vxlan.Flags) & Vxlan.HasVni)) return false;
+  if (!isPlainIpv4(frame + inner, Protocol.Tcp, length - inner - Ethernet.Size)) return false;
+  const l4Length = ((<i32>load<u8>(frame + tcp, Tcp.DataOffset)) >> 4) << 2;
+  if (l4Length < Tcp.Size || tcp + l4Length > length) return false;
+  const type = Type.Classified | Type.OuterIpv4 | Type.Vxlan | Type.Ipv4 | Protocol.Tcp;
+  store<i32>(packet, type, Meta.Type);
+  store<i32>(packet, (inner + Ethernet.Size - udp) | (Ipv4.Size << 16), Meta.L2Length);
+  store<u16>(packet, l4Length, Meta.L4Length);
+  store<i32>(packet, Ethernet.Size | (Ipv4.Size << 16), Meta.OuterL2Length);
+  store<i32>(packet, 0, Meta.TrailerLength);
+  return true;
+}
+
 function classifyOther(packet: i32): void {
-  if (!classifyPlain(packet, true)) parse(packet);
+  if (!classifyPlain(packet, true) && !classifyVxlan(packet)) parse(packet);
 }
 
 /** @inline */

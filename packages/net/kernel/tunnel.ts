@@ -50,7 +50,7 @@ export function isOnTunnelPort(packet: i32, type: i32, l4: i32): bool {
  * Whether those of a packet's flags that are in `about` concern the UDP datagram that carries its
  * tunnel, and not what is inside. A packet that was wrapped since it was flagged has that datagram
  * innermost.
- */
+ * @inline */
 export function concernsCarrier(packet: i32, type: i32, l4: i32, about: i32): bool {
   const flags = load<i32>(packet + Meta.Flags);
   if (!(flags & about) || outerProtocolOf(type) != Protocol.Udp) return false;

@@ -110,10 +110,13 @@ test.each([
 
 test('the short cuts agree with the general parser, which takes chains, on damaged headers', () => {
   const random = new Random(1);
-  for (let round = 0; round < 5000; round++) {
+  for (let round = 0; round < 10_000; round++) {
     const ip = random.pick([ipv4, ipv6])({}, random.pick([tcp, udp])({}, pattern(8)));
-    const whole = encode(ethernet({ vlans: random.pick([[], [5]]), padTo: 70 }, ip));
-    whole[random.int(12, 69)] ^= 1 << random.int(0, 7);
+    const tunnel = ipv4({}, udp({}, vxlan({}, ethernet({}, ip))));
+    const whole = encode(
+      ethernet({ vlans: random.pick([[], [5]]), padTo: 70 }, random.pick([ip, tunnel])),
+    );
+    whole[random.int(12, whole.length - 1)] ^= 1 << random.int(0, 7);
     const bytes = whole.subarray(0, random.chance(0.2) ? random.int(2, 70) : undefined);
     using pieces = pool.fromBytes(bytes.subarray(0, 1));
     pieces.chain(pool.fromBytes(bytes.subarray(1)));

@@ -45,9 +45,9 @@ function dissect(path) {
   );
 }
 
-/** The innermost flow of a frame. What ICMP quotes or PPP carries is payload. */
+/** The innermost flow of a frame. What ICMP quotes is payload. */
 function flowOf(frame) {
-  const layers = frame['frame.protocols'][0].replace(/:(icmp|icmpv6|ppp):.*/, '').split(':');
+  const layers = frame['frame.protocols'][0].replace(/:(icmp|icmpv6):.*/, '').split(':');
   const network = layers.findLast((layer) => layer === 'ip' || layer === 'ipv6');
   if (network === undefined) return undefined;
   const innermost = (field) =>

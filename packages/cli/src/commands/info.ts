@@ -13,19 +13,32 @@ import {
 } from '../terminal.js';
 import { paint, print, printJson, sparkline, table } from '../terminal.js';
 import { formatTime } from '../time.js';
+import { TUNNEL_FLAGS } from '../tunnel-ports.js';
 import { LIMIT_FLAGS } from '../values.js';
 
 const LINK_NAMES: Readonly<Record<number, string>> = {
   0: 'BSD loopback',
   1: 'Ethernet',
   9: 'PPP',
+  10: 'FDDI',
+  12: 'raw IP',
+  14: 'raw IP',
+  50: 'PPP in HDLC',
+  51: 'PPPoE',
+  100: 'LLC in ATM',
   101: 'raw IP',
+  104: 'Cisco HDLC',
   105: '802.11',
   108: 'OpenBSD loopback',
   113: 'Linux cooked v1',
+  119: '802.11 Prism',
   127: '802.11 radiotap',
+  163: '802.11 AVS',
+  192: 'PPI',
+  204: 'PPP with direction',
   228: 'raw IPv4',
   229: 'raw IPv6',
+  239: 'NFLOG',
   276: 'Linux cooked v2',
 };
 
@@ -76,6 +89,7 @@ function report(input: OpenPort, census: Census, contents: Contents, asJson: boo
       ...{ ...total, capturedBytes, largest, start, end, durationNs },
       protocols: Object.fromEntries(protocols),
       marked,
+      unparsed: census.unparsed.counts,
       sizes: Object.fromEntries(sizes),
       ...contents.json,
     });
@@ -85,12 +99,14 @@ function report(input: OpenPort, census: Census, contents: Contents, asJson: boo
   const marks = Object.entries(marked).filter(([, count]) => count > 0);
   const among = marks.map(([mark, count]) => `${formatCount(count)} ${mark}`).join(', ');
   const captured = capturedBytes < total.bytes ? `, ${formatCount(capturedBytes)} captured` : '';
+  const unparsed = census.unparsed.describe();
   const drawn = isTerminal(process.stdout);
   const share = (packets: number): string => paint('cyan', bar(packets / total.packets, BAR_WIDTH));
   const facts = [
     ['Format', compression ? `${format}, ${COMPRESSED[compression]}` : format],
     ['Link types', links.join(', ') || 'none'],
     ['Packets', formatCount(total.packets) + (among && ` (${among})`)],
+    ...(unparsed === undefined ? [] : [['Not parsed', unparsed]]),
     ['Bytes', `${formatCount(total.bytes)}${captured}; largest packet ${formatCount(largest)}`],
     ['Duration', start === null ? 'unknown' : `${formatDuration(durationNs)}, from ${start}`],
     ...(drawn ? rateFacts(census) : []),
@@ -115,7 +131,7 @@ export default defineCommand({
     "Gives a capture's format, link types, packets, bytes, duration and protocol mix, and says\n" +
     'if it has secrets. On a terminal it draws the rate over time, and the mix of sizes.\n' +
     '"-" is standard input. A live port is read until Ctrl-C, or a limit.',
-  flags: { ...LIMIT_FLAGS, json: JSON_FLAG },
+  flags: { ...TUNNEL_FLAGS, ...LIMIT_FLAGS, json: JSON_FLAG },
   examples: [
     ['pkt info in.pcapng.gz', 'Describe a capture'],
     ['pkt gro in.pcap - | pkt info - --json', 'See what merging leaves'],

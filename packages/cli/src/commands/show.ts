@@ -6,6 +6,7 @@ import type { OpenPort } from '../ports/kind.js';
 import { scan } from '../scan.js';
 import { escape, paint, toJson } from '../terminal.js';
 import { formatTime } from '../time.js';
+import { TUNNEL_FLAGS } from '../tunnel-ports.js';
 import { LIMIT_FLAGS } from '../values.js';
 
 const BYTES_A_LINE = 16;
@@ -76,6 +77,7 @@ export default defineCommand({
     '"-" is standard input. A live port is read until Ctrl-C, or a limit.',
   flags: {
     hex: { help: "Add each packet's bytes, in the form that text2pcap reads", short: 'x' },
+    ...TUNNEL_FLAGS,
     ...LIMIT_FLAGS,
     count: { ...LIMIT_FLAGS.count, short: 'c' },
     json: { help: 'Print a line of JSON for each packet' },

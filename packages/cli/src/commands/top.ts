@@ -4,6 +4,8 @@ import { defineCommand, JSON_FLAG } from '../command.js';
 import { scan } from '../scan.js';
 import { bar, countOf, formatBytes, formatCount, paint } from '../terminal.js';
 import { isTerminal, print, printJson, table } from '../terminal.js';
+import { TUNNEL_FLAGS } from '../tunnel-ports.js';
+import { Unparsed } from '../unparsed.js';
 import { choice, integer, LIMIT_FLAGS } from '../values.js';
 
 /** A flow that the sketch has kept from its first packet has exact counts, so it keeps many. */
@@ -31,6 +33,7 @@ const FLAGS = {
     value: ['N', integer(1, 10_000)],
   },
   by: { help: 'Rank by bytes (default) or packets', value: ['UNIT', choice('bytes', 'packets')] },
+  ...TUNNEL_FLAGS,
   duration: LIMIT_FLAGS.duration,
   json: JSON_FLAG,
 } as const;
@@ -67,7 +70,7 @@ export default defineCommand({
     ['pkt top in.pcap -k 3 --by packets --json', 'The three with the most packets, for a script'],
   ],
   run([path], values) {
-    const { count = 10, by = 'bytes', json, duration } = values;
+    const { count = 10, by = 'bytes', json, ...others } = values;
     const topK = Math.max(count, LEAST_KEPT);
     const sketch = new Sketch({
       keyLength: FLOW_KEY_SIZE,
@@ -75,28 +78,34 @@ export default defineCommand({
       topK,
       rankBy: by,
     });
+    const unparsed = new Unparsed();
     let withoutIp = 0;
     let redrawn = false;
     const report = (): void => {
       if (redrawn) process.stdout.write(CLEAR_SCREEN);
       const heaviest = sketch.top().slice(0, count);
       const flows = heaviest.map(({ key, ...counts }) => ({ ...decodeFlowKey(key), ...counts }));
-      if (json) return printJson({ flows });
+      if (json) return printJson({ flows, unparsed: unparsed.counts });
       const { stats } = sketch;
-      const others = withoutIp > 0 ? `; ${formatCount(withoutIp)} more had no IP header` : '';
+      const reasons = unparsed.describe();
+      const more = withoutIp > 0 ? `; ${formatCount(withoutIp)} more had no IP header` : '';
       print([
         ...(flows.length > 0 ? [...describe(flows, by, stats), ''] : []),
-        `${countOf(stats.packets, 'packet')} and ${formatBytes(stats.bytes)} in all flows${others}`,
+        `${countOf(stats.packets, 'packet')} and ${formatBytes(stats.bytes)} in all flows${more}`,
+        ...(reasons === undefined ? [] : [`Could not parse ${reasons}`]),
       ]);
     };
     return scan(path, {
-      visit: (burst) => void (withoutIp += burst.length - sketch.addBulk(burst)),
+      visit(burst) {
+        withoutIp += burst.length - sketch.addBulk(burst);
+        unparsed.add(burst);
+      },
       report,
       refresh() {
         redrawn = !json && isTerminal(process.stdout);
         if (redrawn) report();
       },
-      duration,
+      ...others,
     });
   },
 });

@@ -1,5 +1,6 @@
 // The flags that pipeline commands share, so that each means the same in all of them.
 import { JSON_FLAG, type Values } from '../command.js';
+import { TUNNEL_FLAGS } from '../tunnel-ports.js';
 import {
   choice,
   duration,
@@ -59,6 +60,7 @@ export const BRIDGE_FLAGS = {
 } as const;
 
 export const OBSERVE_FLAGS = {
+  ...TUNNEL_FLAGS,
   ...LIMIT_FLAGS,
   json: JSON_FLAG,
   measure: { help: 'Add bit rates and latency percentiles to the summary' },

@@ -8,6 +8,7 @@ import type { PortFacts, PortSpec } from '../ports/kind.js';
 import { isLive } from '../ports/names.js';
 import { showProgress } from '../progress.js';
 import { escape, print } from '../terminal.js';
+import { useTunnelPorts } from '../tunnel-ports.js';
 import { build, type Built, type Surroundings } from './build.js';
 import { type Job, parseJob } from './job.js';
 import { observe, type Observer } from './observe.js';
@@ -87,6 +88,7 @@ function checkEnding(specs: PortSpec[], { pipeline, facts }: Started): void {
 export async function forward(job: Job): Promise<number | undefined> {
   const { bridge, operands, values } = job;
   const begin = now();
+  await useTunnelPorts(values);
   const specs = await parseJob(job);
   const live = isLive(specs[0]);
   const written = isLive(specs[1]) ? values.capture : operands[1];
