@@ -6,16 +6,16 @@
 import { Answer, Group, Mark, Record, Scratch, Slot, Table } from '../src/layout';
 import { holds, search, touch } from './find';
 import { flowless, hashAt, item, markAt, scratch, setItem } from './scratch';
-import { groupOf, hashKey, hashShort, keySizeOf, spillsOf, stagedKey } from './table';
+import { groupOf, hashKey, hashShort, keySizeOf, stagedKey } from './table';
 
-/** Notes a key's hash and its group, and reads from the group's tags. @inline */
-function note(table: i32, groups: u32, at: i32, hash: u64): i32 {
-  const group = groupOf(groups, hash);
+const CACHE_LINE = 64;
+
+/** Notes a key's hash and its group. @inline */
+function note(table: i32, groups: u32, at: i32, hash: u64): void {
   store<u32>(at, <u32>hash, Scratch.LowHashes);
   store<u32>(at, <u32>(hash >> 32), Scratch.HighHashes);
-  store<i32>(at, group, Scratch.Places);
+  store<i32>(at, table + groupOf(groups, hash), Scratch.Places);
   store<i32>(at, Answer.None, Scratch.Entries);
-  return spillsOf(table, group);
 }
 
 /** @inline */
@@ -23,7 +23,6 @@ function hashAll(table: i32, memory: i32, end: i32): void {
   const groups = load<u32>(table, Table.Groups);
   const keySize = keySizeOf(table);
   let key = memory + Scratch.Keys;
-  let unread = 0;
   if (keySize == Record.ShortKey) {
     for (let at = memory; at < end; at += 4, key += Record.ShortKey) {
       const hash = hashShort(
@@ -33,12 +32,31 @@ function hashAll(table: i32, memory: i32, end: i32): void {
         load<u32>(key, 8),
         load<u32>(key, 12),
       );
-      unread |= note(table, groups, at, hash);
+      note(table, groups, at, hash);
     }
   } else {
     for (let at = memory; at < end; at += 4, key += keySize) {
-      unread |= note(table, groups, at, hashKey(table, key));
+      note(table, groups, at, hashKey(table, key));
     }
+  }
+}
+
+/** @inline */
+function readEnds(at: i32, first: i32, last: i32): i32 {
+  const address = load<i32>(at, Scratch.Places);
+  return load<i32>(address + first) | (last == first ? 0 : load<i32>(address + last));
+}
+
+/**
+ * Brings two words after each address in Scratch.Places into the cache. It takes four at a time,
+ * so the list is padded with an address that is always good. @inline
+ */
+function fetch(memory: i32, end: i32, first: i32, last: i32): void {
+  v128.store(end, i32x4.splat(memory), Scratch.Places);
+  let unread = 0;
+  for (let at = memory; at < end; at += 16) {
+    unread |= readEnds(at, first, last) | readEnds(at + 4, first, last);
+    unread |= readEnds(at + 8, first, last) | readEnds(at + 12, first, last);
   }
   store<i32>(memory, unread, Scratch.Unread);
 }
@@ -47,12 +65,12 @@ function hashAll(table: i32, memory: i32, end: i32): void {
  * Lists the keys that may be there, each with the last slot whose tag matches, and returns the end
  * of the list. The count of spills, cut down to 1, acts as a tag that every key matches. @inline
  */
-function matchTags(table: i32, memory: i32, end: i32): i32 {
+function matchTags(memory: i32, end: i32): i32 {
   const ones = i8x16.splat(1);
   const cut = i8x16.replace_lane(i8x16.splat(-1), <u8>Group.Spills, 1);
   let next = memory;
   for (let at = memory; at < end; at += 4) {
-    const group = table + load<i32>(at, Scratch.Places);
+    const group = load<i32>(at, Scratch.Places);
     const tag = i8x16.max_u(v128.load8_splat(at, Scratch.LowHashes + 3), ones);
     const tags = v128.load(group, Table.FirstGroup);
     const found = i8x16.bitmask(i8x16.eq(i8x16.min_u(tags, cut), i8x16.min_u(tag, cut)));
@@ -63,37 +81,33 @@ function matchTags(table: i32, memory: i32, end: i32): i32 {
   return next;
 }
 
-/** Turns each listed slot into its entry, and reads from that entry's record. @inline */
+/** Turns each listed slot into its entry and its record, and fetches that. @inline */
 function fetchRecords(table: i32, memory: i32, end: i32): void {
   // The count of spills has no slot, and its own word may be past the last entry.
   const last = load<i32>(table, Table.Capacity) - 1;
   const records = load<i32>(table, Table.Records);
   const size = load<i32>(table, Table.RecordSize);
-  let unread = 0;
   for (let at = memory; at < end; at += 4) {
     const slot = load<i32>(load<i32>(at, Scratch.Places), Table.FirstGroup);
     const entry = min(slot & Slot.EntryMask, last);
-    const record = records + entry * size;
-    store<i32>(at, entry, Scratch.Places);
-    unread |= load<i32>(record) | load<i32>(record + size - 4);
+    store<i32>(at, entry, Scratch.Candidates);
+    store<i32>(at, records + entry * size, Scratch.Places);
   }
-  store<i32>(memory, unread, Scratch.Unread);
+  if (CACHE_LINE % size == 0) fetch(memory, end, 0, 0);
+  else fetch(memory, end, 0, size - 4);
 }
 
 /** Answers the listed keys whose entry is the right one, and keeps the others on the list. @inline */
 function compareKeys(table: i32, memory: i32, end: i32, keySize: i32): i32 {
-  const records = load<i32>(table, Table.Records);
-  const size = load<i32>(table, Table.RecordSize);
   let next = memory;
   for (let at = memory; at < end; at += 4) {
     const origin = load<i32>(at, Scratch.Likely);
-    const entry = load<i32>(at, Scratch.Places);
     const key = memory + Scratch.Keys + (origin - memory) * (keySize >> 2);
-    const record = records + entry * size;
+    const record = load<i32>(at, Scratch.Places);
     const state = atomic.load<i32>(record, Record.State);
     const rest = keySize == Record.ShortKey ? 0 : key;
     if (holds(table, record, load<u64>(key), load<u64>(key, 8), rest, state)) {
-      store<i32>(origin, entry, Scratch.Entries);
+      store<i32>(origin, load<i32>(at, Scratch.Candidates), Scratch.Entries);
     } else {
       store<i32>(next, origin, Scratch.Likely);
       next += 4;
@@ -106,7 +120,8 @@ function compareKeys(table: i32, memory: i32, end: i32, keySize: i32): i32 {
 export function findBatch(table: i32, count: i32, now: f64): i32 {
   const memory = scratch;
   hashAll(table, memory, memory + (count << 2));
-  const likely = matchTags(table, memory, memory + (count << 2));
+  fetch(memory, memory + (count << 2), Table.FirstGroup, Table.FirstGroup);
+  const likely = matchTags(memory, memory + (count << 2));
   fetchRecords(table, memory, likely);
   const unsure =
     keySizeOf(table) == Record.ShortKey

@@ -1,7 +1,7 @@
-import { PktError } from '@pkt/mbuf';
+import { type Duration, PktError } from '@pkt/mbuf';
 import {
   checkBoolean,
-  checkDuration,
+  checkTimeout,
   checkInteger,
   checkOptions,
   HeapObject,
@@ -28,8 +28,8 @@ export interface HashTableOptions {
   valueLength?: number;
   /** Whether both directions of a flow have one entry. It needs flow keys. Default false. */
   bothWays?: boolean;
-  /** Nanoseconds without use after which `expire` removes an entry. Default: entries stay. */
-  timeout?: number;
+  /** The time without use after which `expire` removes an entry. Default: entries stay. */
+  timeout?: Duration;
   /** The name by which other threads find it: up to 63 bytes. Made up if left out. */
   name?: string;
 }
@@ -49,7 +49,7 @@ export function createTable(options: HashTableOptions): HeapObject {
     throw invalid('keyLength', `${FLOW_KEY_SIZE} or left out, with bothWays`, keyLength);
   }
   const timed = options.timeout !== undefined;
-  const timeout = checkDuration('timeout', options.timeout === undefined ? 0 : options.timeout);
+  const timeout = checkTimeout('timeout', options.timeout === undefined ? 0 : options.timeout);
 
   const keySize = Math.max(Record.ShortKey, padded(keyLength));
   const timerOffset = Record.Key + keySize + padded(valueLength);
@@ -77,7 +77,7 @@ export function createTable(options: HashTableOptions): HeapObject {
     f64[(table + Table.Timeout) >> 3] = timeout;
     f64.fill(Infinity, (table + deadlines) >> 3, (table + end) >> 3);
     u8.set(crypto.getRandomValues(new Uint8Array(keySize)), table + Table.Seed);
-  });
+  }).collectable();
 }
 
 export function lookUpTable(name: string): HeapObject {

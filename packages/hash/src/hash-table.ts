@@ -1,7 +1,7 @@
-import { PktError } from '@pkt/mbuf';
+import { type Duration, PktError } from '@pkt/mbuf';
 import {
   checkBytes,
-  checkDuration,
+  checkTimeout,
   checkInteger,
   HeapObject,
   invalid,
@@ -105,7 +105,7 @@ export class HashTable extends HashEntries {
     return new HashTable(lookUpTable(name) as never);
   }
 
-  /** The name by which other threads find it. */
+  /** The name by which other threads find it. Once it is read, the table stays until closed. */
   get name(): string {
     return this.object.name;
   }
@@ -275,10 +275,10 @@ export class HashTable extends HashEntries {
   }
 
   /** Gives an entry a timeout of its own, counted from its last use: a short one after a FIN, say. */
-  setTimeout(entry: number, timeout: number): void {
+  setTimeout(entry: number, timeout: Duration): void {
     this.recordOf(entry);
     if (this.#timerOffset === 0) throw this.#untimed();
-    write(kernel.setTimeout, this.object.address, entry, checkDuration('timeout', timeout));
+    write(kernel.setTimeout, this.object.address, entry, checkTimeout('timeout', timeout));
   }
 
   /**
@@ -310,7 +310,7 @@ export class HashTable extends HashEntries {
     write(kernel.clear, this.object.address);
   }
 
-  /** Frees its memory, for all threads. None may be using it. Closing again does nothing. */
+  /** Frees its memory, for all threads. Closing again does nothing. */
   close(): void {
     this.object.close();
   }
@@ -323,7 +323,7 @@ export class HashTable extends HashEntries {
   /** @internal */
   [Symbol.for('nodejs.util.inspect.custom')](): string {
     const state = this.object.closed ? 'closed' : `${this.length} of ${this.capacity} keys`;
-    return `HashTable ${show(this.name)} (${state})`;
+    return `HashTable ${show(this.object.label)} (${state})`;
   }
 
   #putBulk(
@@ -369,6 +369,6 @@ export class HashTable extends HashEntries {
   }
 
   #untimed(): PktError {
-    return new PktError('EINVAL', `the hash table ${show(this.name)} was made without a timeout`);
+    return new PktError('EINVAL', `the hash table ${show(this.object.label)} was made without a timeout`);
   }
 }

@@ -9,7 +9,7 @@
 
 export const enum Format {
   /** Raise it with any change here: two copies of the package may meet in one heap. */
-  Version = 2,
+  Version = 3,
 }
 
 export const enum Max {
@@ -67,8 +67,8 @@ export const enum Group {
   MostSpills = 255,
   SlotMask = 0xfff0,
   Size = 64,
-  /** Keys a group in a full table. One group in fifteen then spills. */
-  Load = 8,
+  /** Keys a group in a full table. One group in a hundred then spills. */
+  Load = 6,
 }
 
 /** A slot has an entry's number, and above it 8 more bits of the hash. */
@@ -131,12 +131,14 @@ export const enum Scratch {
   Entries = 128,
   /** The keys that may be in the table. */
   Likely = 384,
-  /** Each key's group; then, for each likely key, where its slot is; then its entry. */
-  Places = 640,
+  /** The entry that each of those may have. */
+  Candidates = 640,
   LowHashes = 896,
   HighHashes = 1152,
-  Keys = 1408,
+  /** Each key's group; then each likely key's slot; then its record. It has 16 bytes to spare. */
+  Places = 1408,
+  Keys = 1728,
   /** Packed keys or values on their way in, and copies of records on their way out. */
-  Data = 17792,
-  Size = 83392,
+  Data = 18112,
+  Size = 83648,
 }

@@ -2,6 +2,7 @@ import { inspect } from 'node:util';
 import { expect, test } from '@jest/globals';
 import { HashTable } from '@pkt/hash/experimental';
 import { Burst } from '@pkt/mbuf';
+import { programs } from '@pkt/testing/program';
 import { hex } from '@pkt/testing/packets';
 
 const key = Uint8Array.of(1, 2, 3, 4);
@@ -59,7 +60,7 @@ test.each([
   ['a field past the value', (table) => table.writeUint16(0, 1, 0), /not within/],
   ['a number too big', (table) => table.writeUint8(0, 0, 256), /from 0 to 255/],
 ])('%s is refused, and changes nothing', (_, call, message) => {
-  using table = new HashTable({ capacity: 2, keyLength: 4, valueLength: 2, timeout: 1 });
+  using table = new HashTable({ capacity: 2, keyLength: 4, valueLength: 2, timeout: '1s' });
   // An array that is used often takes a shorter way.
   for (let use = 0; use < 20; use++) table.add(key, 0, 0);
   expect(() => call(table)).toThrow(message);
@@ -85,3 +86,16 @@ test('it is found by name until it is closed', () => {
   expect(() => other.hasEntry(0)).toThrow(/is closed/);
   expect(() => HashTable.lookup('named')).toThrow(/there is no hash table/);
 });
+
+test('dropped tables never fill the heap, and a named one stays', () => {
+  const { result } = programs(import.meta.url, ['@pkt/hash/experimental']);
+  const body = async ({ HashTable }) => {
+    new HashTable({ name: 'kept', capacity: 5 });
+    for (let round = 0; round < 100; round++) {
+      new HashTable({ capacity: 50_000 });
+      await new Promise(setImmediate);
+    }
+    return HashTable.lookup('kept').capacity;
+  };
+  expect(result(body, undefined, { env: { ...process.env, PKT_HEAP: '64m' } })).toBe(5);
+}, 60_000);

@@ -51,7 +51,7 @@ test.each([false, true])('packets find their flows, with bothWays %s', (bothWays
 });
 
 test('an expired flow is reported in the direction of its first packet', () => {
-  using table = new HashTable({ capacity: 4, bothWays: true, timeout: 5 });
+  using table = new HashTable({ capacity: 4, bothWays: true, timeout: '5ns' });
   const flows = [
     { src: '10.0.0.1', dst: '10.0.0.2', srcPort: 1, dstPort: 2, protocol: 6 },
     { src: '10.0.0.2', dst: '10.0.0.1', srcPort: 3, dstPort: 4, protocol: 6 },

@@ -10,7 +10,7 @@ class Pair {
 
   constructor(options) {
     this.options = options;
-    this.table = new HashTable(options);
+    this.table = new HashTable({ ...options, timeout: `${options.timeout}ns` });
   }
 
   same(actual, expected) {
@@ -114,7 +114,8 @@ test.each([
       pair.same(value && hex(value), pair.map.get(hex(key))?.value);
     } else if (action < 78) pair.deleted(key, table.deleteEntry(table.find(key)));
     else if (action < 82 && table.has(key)) {
-      table.setTimeout(table.find(key), (pair.map.get(hex(key)).timeout = random.int(0, 900)));
+      const timeout = (pair.map.get(hex(key)).timeout = random.int(0, 900));
+      table.setTimeout(table.find(key), `${timeout}ns`);
     } else if (action < 94) pair.expire(now, random.pick([1, 5, 256]));
     else {
       const list = some();
@@ -175,8 +176,8 @@ test.each([
   expect([table.addBulk(keys, added), table.findBulk(keys, found)]).toEqual([CAPACITY, CAPACITY]);
   expect(found.every((entry, n) => entry === (n < CAPACITY ? n : -1))).toBe(true);
   expect(table.stats.refused).toBe(1);
-  // Random keys spill 1.7%.
-  expect(table.stats.spilled).toBeLessThan(CAPACITY * 0.03);
+  // Random keys spill 0.25%.
+  expect(table.stats.spilled).toBeLessThan(CAPACITY * 0.01);
 });
 
 test('each table has a hash of its own', () => {
@@ -198,13 +199,13 @@ test('a full table that turns over 100 times stays quick, and reuses the oldest 
     wrong += table.add(keys, n * 4) !== n % 2000;
   }
   expect(wrong).toBe(0);
-  expect(table.stats.spilled).toBeLessThan(300);
+  expect(table.stats.spilled).toBeLessThan(100);
   table.clear();
   expect([table.length, table.stats.spilled, table.add(keys, 0)]).toEqual([0, 0, 0]);
 });
 
 test('expiry does bounded work when every deadline has been put off', () => {
-  using table = new HashTable({ capacity: 16_000, keyLength: 4, timeout: 10 });
+  using table = new HashTable({ capacity: 16_000, keyLength: 4, timeout: '10ns' });
   const keys = new Uint8Array(new Int32Array(16_000).map((_, n) => n).buffer);
   const entries = new Int32Array(16_000);
   table.addBulk(keys, entries, 0);

@@ -8,9 +8,9 @@ import { damage, expectTransfer, fixture } from './traffic.js';
 
 const [PUBLIC, SERVER] = ['203.0.113.1', '203.0.113.2'];
 
-async function startNat(inside, outside, seconds) {
+async function startNat(inside, outside, timeout) {
   const script = join(root, 'tools/examples/dist/nat.js');
-  const nat = new Background(inside, process.execPath, [script, 'in0', 'out0', PUBLIC, seconds]);
+  const nat = new Background(inside, process.execPath, [script, 'in0', 'out0', PUBLIC, timeout]);
   await nat.printed(/translating/);
   inside.ip(
     `link set out0 netns ${outside.name}`,
@@ -31,7 +31,7 @@ async function overUdp(inside, outside, role) {
 test('UDP, ICMP errors, ping and TCP work through it, and a stranger is kept out', async () => {
   using inside = new Namespace();
   using outside = new Namespace();
-  const stop = await startNat(inside, outside, '600');
+  const stop = await startNat(inside, outside, '10min');
   const [first, second] = [`${PUBLIC} 1024`, `${PUBLIC} 1025`];
   expect(await overUdp(inside, outside, 'ask')).toEqual([first, second, first, 'refused']);
   const ping = () => new Background(inside, 'ping', ['-n', '-c', '1', '-W', '30', SERVER]).output();
@@ -44,7 +44,7 @@ test('UDP, ICMP errors, ping and TCP work through it, and a stranger is kept out
 test('an answer to a flow that has expired is dropped', async () => {
   using inside = new Namespace();
   using outside = new Namespace();
-  const stop = await startNat(inside, outside, '0.1');
+  const stop = await startNat(inside, outside, '100ms');
   expect(await overUdp(inside, outside, 'idle')).toEqual(['no answer']);
   const { expired, dropped } = await stop();
   expect([expired > 0, dropped.noFlow]).toEqual([true, 1]);

@@ -1,16 +1,16 @@
 // A NAT for IPv4 between two TUN devices. It carries TCP, UDP, ping and ICMP errors, but no fragments.
-// As root:  node nat.js INSIDE OUTSIDE PUBLIC_ADDRESS IDLE_SECONDS
+// As root:  node nat.js INSIDE OUTSIDE PUBLIC_ADDRESS TIMEOUT, such as in0 out0 203.0.113.1 5min
 import { realpathSync } from 'node:fs';
 import { HashTable } from '@pkt/hash/experimental';
-import { type Mbuf, Mempool } from '@pkt/mbuf';
-import { FlowHeader, parseIpv4 } from '@pkt/net';
+import { type Duration, type Mbuf, Mempool, parseDuration } from '@pkt/mbuf';
+import { classify, FlowHeader, parseIpv4 } from '@pkt/net';
 import { each, pipeline, type StageFunction } from '@pkt/pipeline';
 import { Tap } from '@pkt/tap';
 
 const [FIRST_PORT, PORTS] = [1024, 64512];
 
 /** A flow's entry number is its public port and, past 64512 flows, tells which address it has. */
-export function nat(address: number, timeout: number, capacity: number = PORTS) {
+export function nat(address: number, timeout: Duration, capacity: number = PORTS) {
   const flows = new HashTable({ capacity, keyLength: 16, valueLength: 6, timeout });
   const flow = new FlowHeader('outer');
   const entries = new Int32Array(1024);
@@ -27,19 +27,20 @@ export function nat(address: number, timeout: number, capacity: number = PORTS) 
 
   const outbound: StageFunction = (burst, { drop, now }) => {
     let count = 0;
-    for (const packet of burst) {
-      if (fits(packet)) put(count++, flow.srcNumber, flow.srcPort, flow.dstNumber, flow.dstPort);
-    }
+    burst.retain((packet) => {
+      if (!fits(packet)) return false;
+      put(count++, flow.srcNumber, flow.srcPort, flow.dstNumber, flow.dstPort);
+      return true;
+    });
     flows.expire(now);
     flows.addBulk(keys.subarray(0, 16 * count), entries, now);
-    count = 0;
-    for (const packet of burst) {
-      const entry = fits(packet) ? entries[count++] : undefined;
-      if (entry !== undefined && entry >= 0) {
-        flows.writeUint32(entry, 0, flow.srcNumber);
-        flows.writeUint16(entry, 4, flow.srcPort);
+    for (let index = 0; index < count; index++) {
+      const entry = entries[index];
+      if (entry >= 0 && flow.find(burst.at(index))) {
+        flows.writeUint32(entry, 0, words[4 * index]);
+        flows.writeUint16(entry, 4, words[4 * index + 2] >>> 16);
         flow.rewriteSrc(address + Math.floor(entry / PORTS), FIRST_PORT + (entry % PORTS));
-      } else drop(packet, entry === undefined ? 'unsupported' : 'tableFull');
+      } else drop(burst.at(index), 'tableFull');
     }
   };
 
@@ -55,13 +56,13 @@ export function nat(address: number, timeout: number, capacity: number = PORTS) 
     else drop(packet, 'noFlow');
   });
 
-  return { flows, forward: [outbound], backward: [inbound] };
+  return { flows, forward: [classify, outbound], backward: [classify, inbound] };
 }
 
 if (realpathSync(process.argv[1]) === import.meta.filename) {
-  if (process.argv.length !== 6) throw new Error('give INSIDE OUTSIDE PUBLIC_ADDRESS IDLE_SECONDS');
-  const [inside, outside, address, seconds] = process.argv.slice(2);
-  const { flows, ...stages } = nat(parseIpv4(address), Number(seconds) * 1e9);
+  if (process.argv.length !== 6) throw new Error('give INSIDE OUTSIDE PUBLIC_ADDRESS TIMEOUT');
+  const [inside, outside, address, timeout] = process.argv.slice(2);
+  const { flows, ...stages } = nat(parseIpv4(address), parseDuration(timeout));
   const pool = new Mempool();
   const tun = (name: string) => new Tap({ pool, name, type: 'tun' });
   const running = pipeline({ between: [tun(inside), tun(outside)], stages });
