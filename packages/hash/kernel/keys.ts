@@ -3,7 +3,8 @@ import { Meta, State } from '@pkt/mbuf/kernel/layout';
 import { handleAt } from '@pkt/mbuf/kernel/list';
 import { writeFlowKey } from '@pkt/net/kernel/flow';
 import { FlowKey } from '@pkt/net/kernel/layout';
-import { Mark, Scratch, Table } from '../src/layout';
+import { Layer, Mark, Scratch, Table } from '../src/layout';
+import { writeHeaderKey } from './flow-header';
 import { clearMarks, scratch, setMark } from './scratch';
 import { keySizeOf, stagedKey } from './table';
 
@@ -56,7 +57,12 @@ export function padKeys(table: i32, count: i32): void {
 /** @inline */
 function stageFlow(table: i32, packet: i32, index: i32): void {
   const key = scratch + Scratch.Keys + index * FlowKey.Size;
-  if (!writeFlowKey(packet, key)) setMark(index, Mark.Flowless);
+  const layer = load<i32>(table, Table.Layer);
+  const keyed =
+    layer == Layer.None
+      ? writeFlowKey(packet, key)
+      : writeHeaderKey(packet, key, layer == Layer.Outer);
+  if (!keyed) setMark(index, Mark.Flowless);
   else if (load<i32>(table, Table.BothWays)) setMark(index, orient(key));
 }
 

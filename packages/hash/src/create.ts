@@ -1,6 +1,7 @@
 import { type Duration, PktError } from '@pkt/mbuf';
 import {
   checkBoolean,
+  checkChoice,
   checkTimeout,
   checkInteger,
   checkOptions,
@@ -9,8 +10,8 @@ import {
   show,
   views,
 } from '@pkt/mbuf/internal';
-import { FLOW_KEY_SIZE } from '@pkt/net';
-import { Format, Group, Max, Record, Table, Timer } from './layout.js';
+import { FLOW_KEY_SIZE, type HeaderLayer } from '@pkt/net';
+import { Format, Group, Layer, Max, Record, Table, Timer } from './layout.js';
 
 const { u8, i32, f64 } = views;
 const KIND = 'hash table';
@@ -28,6 +29,11 @@ export interface HashTableOptions {
   valueLength?: number;
   /** Whether both directions of a flow have one entry. It needs flow keys. Default false. */
   bothWays?: boolean;
+  /**
+   * Keys packets by what `new FlowHeader(layer)` reads, as a NAT or a firewall must: with the ids of
+   * pings, and the flow that an ICMP error quotes. Default: by `flowKey`.
+   */
+  layer?: HeaderLayer;
   /** The time without use after which `expire` removes an entry. Default: entries stay. */
   timeout?: Duration;
   /** The name by which other threads find it: up to 63 bytes. Made up if left out. */
@@ -38,8 +44,24 @@ function padded(bytes: number): number {
   return (bytes + 7) & ~7;
 }
 
+function layerOf(layer: HeaderLayer | undefined, keyLength: number): Layer {
+  if (layer === undefined) return Layer.None;
+  if (keyLength !== FLOW_KEY_SIZE) {
+    throw invalid('keyLength', `${FLOW_KEY_SIZE} or left out, with a layer`, keyLength);
+  }
+  return checkChoice('layer', layer, ['inner', 'outer']) === 'outer' ? Layer.Outer : Layer.Inner;
+}
+
 export function createTable(options: HashTableOptions): HeapObject {
-  const known = ['capacity', 'keyLength', 'valueLength', 'bothWays', 'timeout', 'name'] as const;
+  const known = [
+    'capacity',
+    'keyLength',
+    'valueLength',
+    'bothWays',
+    'layer',
+    'timeout',
+    'name',
+  ] as const;
   checkOptions('HashTable', options, known);
   const { capacity, keyLength = FLOW_KEY_SIZE, valueLength = 0, bothWays = false } = options;
   checkInteger('capacity', capacity, 1, Max.Capacity);
@@ -48,6 +70,7 @@ export function createTable(options: HashTableOptions): HeapObject {
   if (checkBoolean('bothWays', bothWays) && keyLength !== FLOW_KEY_SIZE) {
     throw invalid('keyLength', `${FLOW_KEY_SIZE} or left out, with bothWays`, keyLength);
   }
+  const layer = layerOf(options.layer, keyLength);
   const timed = options.timeout !== undefined;
   const timeout = checkTimeout('timeout', options.timeout === undefined ? 0 : options.timeout);
 
@@ -73,6 +96,7 @@ export function createTable(options: HashTableOptions): HeapObject {
     set(Table.TimerOffset, timed ? timerOffset : 0);
     set(Table.Deadlines, table + deadlines);
     set(Table.Leaves, leaves);
+    set(Table.Layer, layer);
     set(Table.BothWays, Number(bothWays));
     f64[(table + Table.Timeout) >> 3] = timeout;
     f64.fill(Infinity, (table + deadlines) >> 3, (table + end) >> 3);

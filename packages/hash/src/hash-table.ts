@@ -369,6 +369,9 @@ export class HashTable extends HashEntries {
   }
 
   #untimed(): PktError {
-    return new PktError('EINVAL', `the hash table ${show(this.object.label)} was made without a timeout`);
+    return new PktError(
+      'EINVAL',
+      `the hash table ${show(this.object.label)} was made without a timeout`,
+    );
   }
 }

@@ -40,6 +40,7 @@ export const enum Table {
   /** 64-bit float. */
   Timeout = 48,
   BothWays = 56,
+  Layer = 60,
   /** 0, or the writer's threadId + 1. */
   Lock = 64,
   Length = 68,
@@ -58,6 +59,13 @@ export const enum Table {
   /** Max.KeyBytes random bytes. */
   Seed = 128,
   FirstGroup = 384,
+}
+
+/** Which FlowHeader gives a packet's key. With None, flowKey does. */
+export const enum Layer {
+  None,
+  Inner,
+  Outer,
 }
 
 /** A cache line. Byte n is the tag of the slot in word n, for n from 4 to 15. */

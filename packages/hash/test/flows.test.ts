@@ -1,8 +1,19 @@
 import { expect, test } from '@jest/globals';
 import { HashTable } from '@pkt/hash/experimental';
 import { Burst, Mempool } from '@pkt/mbuf';
-import { decodeFlowKey, flowKey } from '@pkt/net';
-import { arp, encode, ethernet, ipv4, ipv6, tcp, udp } from '@pkt/testing/packets';
+import { decodeFlowKey, FlowHeader, flowKey } from '@pkt/net';
+import {
+  arp,
+  concat,
+  encode,
+  ethernet,
+  icmp,
+  ipv4,
+  ipv6,
+  tcp,
+  udp,
+  vxlan,
+} from '@pkt/testing/packets';
 import { Random } from '@pkt/testing/random';
 
 const pool = new Mempool({ count: 256 });
@@ -74,6 +85,32 @@ test('a packet with no IP header has no entry, even beside a key of zeros, and i
   expect([table.add(burst.at(0)), table.find(burst.at(0))]).toEqual([-1, -1]);
   expect([table.addBulk(burst, entries), entries[0], table.deleteBulk(burst)]).toEqual([0, -1, 0]);
   expect([table.length, table.stats.flowless, table.stats.refused]).toEqual([1, 2, 0]);
+});
+
+test.each(['inner', 'outer'])('with the layer %s, a key is what FlowHeader reads', (layer) => {
+  using table = new HashTable({ capacity: 16, layer });
+  const datagram = (ip) => ip({}, udp({ srcPort: 7, dstPort: 9 }, new Uint8Array(8)));
+  const error = (type, quoted) => concat([type, 0, 0, 0, 0, 0, 0, 0], encode(quoted));
+  const header = new FlowHeader(layer);
+  for (const content of [
+    datagram(ipv4),
+    ipv6({}, tcp()),
+    ipv4({}, icmp()),
+    ipv6({}, icmp({ version: 6 })),
+    ipv4({ more: true }, udp({ srcPort: 3, length: 100 }, new Uint8Array(8))),
+    ipv4({ offset: 16, protocol: 17 }, new Uint8Array(8)),
+    ipv4({ src: '192.0.2.9', protocol: 1 }, error(3, datagram(ipv4))),
+    ipv6({ src: '2001:db8::9', protocol: 58 }, error(1, datagram(ipv6))),
+    ipv4({ src: '192.0.2.1' }, udp({}, vxlan({}, ethernet({}, ipv6({}, udp()))))),
+  ]) {
+    using packet = pool.fromBytes(encode(ethernet({}, content)));
+    const { key } = table.at(table.add(packet));
+    expect(header.find(packet)).toBe(true);
+    const { src, dst, srcPort, dstPort, protocol } = header;
+    expect(decodeFlowKey(key)).toEqual({ src, dst, srcPort, dstPort, protocol });
+  }
+  using other = pool.fromBytes(encode(ethernet({}, arp())));
+  expect([table.add(other), table.length]).toEqual([-1, 9]);
 });
 
 test('a freed packet is refused', () => {

@@ -3,44 +3,40 @@
 import { realpathSync } from 'node:fs';
 import { HashTable } from '@pkt/hash/experimental';
 import { type Duration, type Mbuf, Mempool, parseDuration } from '@pkt/mbuf';
-import { classify, FlowHeader, parseIpv4 } from '@pkt/net';
+import { FlowHeader, parseIpv4 } from '@pkt/net';
 import { each, pipeline, type StageFunction } from '@pkt/pipeline';
 import { Tap } from '@pkt/tap';
 
 const [FIRST_PORT, PORTS] = [1024, 64512];
+const [HOST, PORT, PEER, PEER_PORT, PROTOCOL] = [0, 4, 6, 10, 12];
 
 /** A flow's entry number is its public port and, past 64512 flows, tells which address it has. */
 export function nat(address: number, timeout: Duration, capacity: number = PORTS) {
-  const flows = new HashTable({ capacity, keyLength: 16, valueLength: 6, timeout });
+  const flows = new HashTable({ capacity, layer: 'outer', valueLength: 13, timeout });
   const flow = new FlowHeader('outer');
   const entries = new Int32Array(1024);
-  const words = new Uint32Array(4 * entries.length);
-  const keys = new Uint8Array(words.buffer);
   const fits = (packet: Mbuf) => flow.find(packet) && flow.version === 4 && flow.hasPorts;
 
-  function put(index: number, host: number, port: number, peer: number, peerPort: number) {
-    words[4 * index] = host;
-    words[4 * index + 1] = peer;
-    words[4 * index + 2] = (port << 16) | peerPort;
-    words[4 * index + 3] = flow.protocol;
+  function open(packet: Mbuf, now: number): number {
+    const entry = flows.add(packet, 0, now);
+    if (entry < 0) return entry;
+    flows.writeUint32(entry, HOST, flow.srcNumber);
+    flows.writeUint16(entry, PORT, flow.srcPort);
+    flows.writeUint32(entry, PEER, flow.dstNumber);
+    flows.writeUint16(entry, PEER_PORT, flow.dstPort);
+    flows.writeUint8(entry, PROTOCOL, flow.protocol);
+    return entry;
   }
 
   const outbound: StageFunction = (burst, { drop, now }) => {
-    let count = 0;
-    burst.retain((packet) => {
-      if (!fits(packet)) return false;
-      put(count++, flow.srcNumber, flow.srcPort, flow.dstNumber, flow.dstPort);
-      return true;
-    });
     flows.expire(now);
-    flows.addBulk(keys.subarray(0, 16 * count), entries, now);
-    for (let index = 0; index < count; index++) {
-      const entry = entries[index];
-      if (entry >= 0 && flow.find(burst.at(index))) {
-        flows.writeUint32(entry, 0, words[4 * index]);
-        flows.writeUint16(entry, 4, words[4 * index + 2] >>> 16);
-        flow.rewriteSrc(address + Math.floor(entry / PORTS), FIRST_PORT + (entry % PORTS));
-      } else drop(burst.at(index), 'tableFull');
+    flows.findBulk(burst, entries, now);
+    for (let index = 0; index < burst.length; index++) {
+      const packet = burst.at(index);
+      let entry = entries[index];
+      if (!fits(packet)) drop(packet, 'unsupported');
+      else if (entry < 0 && (entry = open(packet, now)) < 0) drop(packet, 'tableFull');
+      else flow.rewriteSrc(address + Math.floor(entry / PORTS), FIRST_PORT + (entry % PORTS));
     }
   };
 
@@ -48,15 +44,17 @@ export function nat(address: number, timeout: Duration, capacity: number = PORTS
     if (!fits(packet)) return drop(packet, 'unsupported');
     flows.expire(now);
     const entry = (flow.dstNumber - address) * PORTS + flow.dstPort - FIRST_PORT;
-    if (!flows.hasEntry(entry)) return drop(packet, 'noFlow');
-    const [host, port] = [flows.readUint32(entry, 0), flows.readUint16(entry, 4)];
-    // Only the peer that the flow went to may answer.
-    put(0, host, port, flow.srcNumber, flow.srcPort);
-    if (flows.find(keys, 0, now) === entry) flow.rewriteDst(host, port);
-    else drop(packet, 'noFlow');
+    const isFromPeer =
+      flows.hasEntry(entry) &&
+      flows.readUint32(entry, PEER) === flow.srcNumber &&
+      flows.readUint16(entry, PEER_PORT) === flow.srcPort &&
+      flows.readUint8(entry, PROTOCOL) === flow.protocol;
+    if (!isFromPeer) return drop(packet, 'noFlow');
+    flows.touch(entry, now);
+    flow.rewriteDst(flows.readUint32(entry, HOST), flows.readUint16(entry, PORT));
   });
 
-  return { flows, forward: [classify, outbound], backward: [classify, inbound] };
+  return { flows, forward: [outbound], backward: [inbound] };
 }
 
 if (realpathSync(process.argv[1]) === import.meta.filename) {
