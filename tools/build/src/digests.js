@@ -28,7 +28,13 @@ export function layoutVersionOf(directory) {
 export function ownDigests(directory) {
   const folder = join(directory, 'kernel');
   const names = existsSync(folder) ? readdirSync(folder, { recursive: true }).sort() : [];
-  const files = [LAYOUT, ...names.map((name) => `kernel/${name}`)].filter(
+  // A kernel may also import from src/, and whoever embeds it then takes those files along.
+  const imported = names.includes('index.ts')
+    ? [...kernelSources(directory).keys()]
+        .map((path) => relative(realpathSync(directory), path))
+        .filter((file) => file.startsWith('src/'))
+    : [];
+  const files = [LAYOUT, ...imported.sort(), ...names.map((name) => `kernel/${name}`)].filter(
     (file) => file.endsWith('.ts') && existsSync(join(directory, file)),
   );
   return Object.fromEntries(files.map((file) => [file, digestOf(join(directory, file))]));
