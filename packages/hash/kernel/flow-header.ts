@@ -22,7 +22,8 @@ function writeAnyKey(packet: i32, key: i32, outer: bool): bool {
   store<u8>(key, partOfFlow(FlowPart.Protocol), FlowKey.Protocol);
   store<u16>(key, portAt(packet, ip, FlowPart.SrcPort), FlowKey.SrcPort);
   store<u16>(key, portAt(packet, ip, FlowPart.DstPort), FlowKey.DstPort);
-  for (let at = 0; at < (ipv6 ? <i32>Ipv6.AddressSize : <i32>Ipv4.AddressSize); at += 4) {
+  const size = ipv6 ? <i32>Ipv6.AddressSize : <i32>Ipv4.AddressSize;
+  for (let at = 0; at < size; at += 4) {
     store<u32>(key + at, readRaw<u32>(packet, ip + partOfFlow(FlowPart.Src) + at), FlowKey.Src);
     store<u32>(key + at, readRaw<u32>(packet, ip + partOfFlow(FlowPart.Dst) + at), FlowKey.Dst);
   }

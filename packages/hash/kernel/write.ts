@@ -120,6 +120,7 @@ function insert(
   if (used < capacity) store<i32>(table, used + 1, Table.Used);
   else store<i32>(table, load<i32>(record, Record.Link), Table.FirstFree);
   store<i32>(table, length + 1, Table.Length);
+  tally(table + Table.Added);
   adjust(table + Table.Spilled, <i32>(group != home));
   store<i32>(record, place, Record.Link);
   store<i32>(slotAt(table, group, free), entry | checkOf(hash));

@@ -5,9 +5,11 @@ import {
   checkTimeout,
   checkInteger,
   checkOptions,
+  type CounterField,
   HeapObject,
   invalid,
   show,
+  showCounters,
   views,
 } from '@pkt/mbuf/internal';
 import { FLOW_KEY_SIZE, type HeaderLayer } from '@pkt/net';
@@ -15,6 +17,16 @@ import { Format, Group, Layer, Max, Record, Table, Timer } from './layout.js';
 
 const { u8, i32, f64 } = views;
 const KIND = 'hash table';
+const COUNTERS: readonly CounterField[] = [
+  ['length', Table.Length, 'u32', true],
+  ['capacity', Table.Capacity, 'u32', true],
+  ['added', Table.Added, 'f64'],
+  ['deleted', Table.Deleted, 'f64'],
+  ['expired', Table.Expired, 'f64'],
+  ['refused', Table.Refused, 'f64'],
+  ['flowless', Table.Flowless, 'f64'],
+  ['spilled', Table.Spilled, 'u32', true],
+];
 
 /**
  * How to make a {@link HashTable}.
@@ -83,7 +95,7 @@ export function createTable(options: HashTableOptions): HeapObject {
   const deadlines = records + capacity * recordSize;
   const end = deadlines + leaves * 2 * 8;
 
-  return HeapObject.create(KIND, options.name, end, (table) => {
+  const object = HeapObject.create(KIND, options.name, end, (table) => {
     const set = (field: Table, value: number): void => void (i32[(table + field) >> 2] = value);
     set(Table.Version, Format.Version);
     set(Table.Capacity, capacity);
@@ -102,6 +114,8 @@ export function createTable(options: HashTableOptions): HeapObject {
     f64.fill(Infinity, (table + deadlines) >> 3, (table + end) >> 3);
     u8.set(crypto.getRandomValues(new Uint8Array(keySize)), table + Table.Seed);
   }).collectable();
+  showCounters(object.address, 'hash', COUNTERS);
+  return object;
 }
 
 export function lookUpTable(name: string): HeapObject {

@@ -27,7 +27,7 @@ const WORTH_A_CALL = 16;
 const BUSY: number = Answer.Busy;
 
 /**
- * A table's counters, over all threads. `added` is always `length + deleted + expired`.
+ * A table's counters, over all threads. Between writes, `added` is `length + deleted + expired`.
  * @beta
  */
 export interface HashTableStats {
@@ -118,11 +118,10 @@ export class HashTable extends HashEntries {
   /** A snapshot of its counters. */
   get stats(): HashTableStats {
     const counter = (field: Table): number => f64[(this.object.address + field) >> 3];
-    const [deleted, expired] = [counter(Table.Deleted), counter(Table.Expired)];
     return {
-      added: this.length + deleted + expired,
-      deleted,
-      expired,
+      added: counter(Table.Added),
+      deleted: counter(Table.Deleted),
+      expired: counter(Table.Expired),
       refused: counter(Table.Refused),
       flowless: counter(Table.Flowless),
       spilled: this.#integer(Table.Spilled),

@@ -51,11 +51,12 @@ export const enum Table {
   LastFree = 80,
   /** Entries that lie outside their own group. */
   Spilled = 84,
-  /** Counters, as 64-bit floats. Those added are Length + Deleted + Expired. */
+  /** Counters, as 64-bit floats. */
   Deleted = 88,
   Expired = 96,
   Refused = 104,
   Flowless = 112,
+  Added = 120,
   /** Max.KeyBytes random bytes. */
   Seed = 128,
   FirstGroup = 384,
