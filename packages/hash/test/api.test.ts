@@ -2,6 +2,7 @@ import { inspect } from 'node:util';
 import { expect, test } from '@jest/globals';
 import { HashTable } from '@pkt/hash/experimental';
 import { Burst } from '@pkt/mbuf';
+import { listCounters } from '@pkt/mbuf/internal';
 import { programs } from '@pkt/testing/program';
 import { hex } from '@pkt/testing/packets';
 
@@ -98,5 +99,18 @@ test('dropped tables give their memory back, and a named one stays', () => {
     }
     return HashTable.lookup('kept').capacity;
   };
-  expect(result(body, undefined, { env: { ...process.env, PKT_HEAP: '128m', NODE_OPTIONS: '--expose-gc' } })).toBe(5);
+  expect(
+    result(body, undefined, {
+      env: { ...process.env, PKT_HEAP: '128m', NODE_OPTIONS: '--expose-gc' },
+    }),
+  ).toBe(5);
 }, 60_000);
+
+test('telemetry is shown the same counters as stats', () => {
+  using table = new HashTable({ name: 'shown', capacity: 1, keyLength: 4 });
+  table.addBulk(Uint8Array.of(1, 1, 1, 1, 2, 2, 2, 2), new Int32Array(2));
+  const { library, values } = listCounters().find(({ name }) => name === 'shown');
+  const shown = Object.fromEntries(values.map(({ name, value }) => [name, value]));
+  expect([library, shown]).toEqual(['hash', { ...table.stats, length: 1, capacity: 1 }]);
+  expect(shown).toMatchObject({ added: 1, refused: 1 });
+});

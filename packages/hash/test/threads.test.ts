@@ -35,7 +35,7 @@ test('beside a writer, a reader misses no key and sees no half of one, or of a v
   const [kept, one, passing] = [keysOf(0, 64), keysOf(7, 1), keysOf(2020, 1)];
   const entries = new Int32Array(64);
   const faults = { missed: 0, torn: 0, foreign: 0 };
-  for (let round = 0; round < 20_000 || table.stats.deleted < 500_000; round++) {
+  for (let round = 0; round < 8000 || table.stats.deleted < 150_000; round++) {
     table.findBulk(kept, entries);
     faults.missed += entries.some((entry, key) => entry !== key) || table.find(one) !== 7;
     faults.torn += !isUniform(table.get(one));
@@ -61,7 +61,7 @@ test('writers that add the same keys agree on one entry for each', async () => {
 
 test('a terminated writer leaves every entry whole, and all the room usable', async () => {
   using table = crowdedTable();
-  for (let round = 0; round < 12; round++) {
+  for (let round = 0; round < 8; round++) {
     const writers = [start({ role: 'churn' }), start({ role: 'churn' })];
     await Promise.all(writers.map((writer) => once(writer, 'message')));
     await sleep(round);

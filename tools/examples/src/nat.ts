@@ -10,12 +10,14 @@ import { Tap } from '@pkt/tap';
 const [FIRST_PORT, PORTS] = [1024, 64512];
 const [HOST, PORT, PEER, PEER_PORT, PROTOCOL] = [0, 4, 6, 10, 12];
 
+type Nat = { flows: HashTable; forward: StageFunction[]; backward: StageFunction[] };
+
 /** A flow's entry number is its public port and, past 64512 flows, tells which address it has. */
-export function nat(address: number, timeout: Duration, capacity: number = PORTS) {
+export function nat(address: number, timeout: Duration, capacity: number = PORTS): Nat {
   const flows = new HashTable({ capacity, layer: 'outer', valueLength: 13, timeout });
   const flow = new FlowHeader('outer');
   const entries = new Int32Array(1024);
-  const fits = (packet: Mbuf) => flow.find(packet) && flow.version === 4 && flow.hasPorts;
+  const fits = (packet: Mbuf): boolean => flow.find(packet) && flow.version === 4 && flow.hasPorts;
 
   function open(packet: Mbuf, now: number): number {
     const entry = flows.add(packet, 0, now);
@@ -62,7 +64,7 @@ if (realpathSync(process.argv[1]) === import.meta.filename) {
   const [inside, outside, address, timeout] = process.argv.slice(2);
   const { flows, ...stages } = nat(parseIpv4(address), parseDuration(timeout));
   const pool = new Mempool();
-  const tun = (name: string) => new Tap({ pool, name, type: 'tun' });
+  const tun = (name: string): Tap => new Tap({ pool, name, type: 'tun' });
   const running = pipeline({ between: [tun(inside), tun(outside)], stages });
   const stop = new AbortController();
   for (const signal of ['SIGINT', 'SIGTERM']) process.once(signal, () => stop.abort());
