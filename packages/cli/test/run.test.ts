@@ -257,3 +257,27 @@ test('info describes a capture', () => {
   expect(here('info -', { input: pcapOf(MANY) }).stdout).toMatch(/^Packets +3,000$/m);
   expect(here('info -', { input: pcapOf([]) }).stdout).toMatch(/^Duration +unknown$/m);
 });
+
+describe('limits and pace', () => {
+  test('--count reads that many, for info too', () => {
+    expect(summaryOf('run in.pcap out.pcap --count 300 --workers 2').input.packets).toBe(300);
+    expect(sameFile('out.pcap', MANY.slice(0, 300))).toBe(true);
+    expect(summaryOf('info in.pcap --count 7').packets).toBe(7);
+  });
+
+  test.each(['--rate 10pps', '--rate 20kbit/s', '--speed 0.0001'])(
+    'with %s, --duration ends it early and well',
+    (flag) => {
+      const summary = summaryOf(`run in.pcap out.pcap ${flag} --duration 450ms --measure`);
+      const { input, output, abandoned, latency } = summary;
+      expect(output.packets).toBeLessThanOrEqual(5);
+      expect([output.packets + abandoned, latency.samples]).toEqual([input.packets, 1]);
+      expect(sameFile('out.pcap', MANY.slice(0, output.packets))).toBe(true);
+    },
+  );
+
+  test('a file whose name looks like a port is reached through its directory', () => {
+    summaryOf('run in.pcap ./tap:x');
+    expect(summaryOf('info ./tap:x').packets).toBe(3000);
+  });
+});

@@ -277,3 +277,34 @@ describe('a distributor', () => {
     }
   });
 });
+
+test('pinned: a tag keeps its worker, and waits for it while it is away', () => {
+  using distributor = new Distributor({ workers: 2, pinned: true });
+  using first = new DistributorWorker({ name: distributor.name, worker: 0 });
+  using second = new DistributorWorker({ name: distributor.name, worker: 1 });
+  const offer = (tags) => {
+    using burst = new Burst();
+    pool.allocateBulk(burst, tags.length);
+    tags.forEach((tag, index) => (burst.at(index).hash = tag));
+    expect(distributor.process(burst)).toBe(tags.length);
+  };
+  const seenBy = (worker) => {
+    worker.request();
+    worker.poll();
+    const tags = [...worker.burst].map(({ hash }) => hash);
+    worker.request();
+    return tags.sort((a, b) => a - b);
+  };
+  const tags = Array.from({ length: 16 }, (_, index) => index * 256);
+  offer(tags);
+  const shares = [first, second].map(seenBy);
+  expect(Math.min(...shares.map(({ length }) => length))).toBeGreaterThan(4);
+  distributor.clearReturns();
+
+  second.leave();
+  offer(tags.toReversed());
+  expect(seenBy(first)).toEqual(shares[0]);
+  expect(distributor.flushSync()).toBe('no-workers');
+  expect(seenBy(second)).toEqual(shares[1]);
+  expect(distributor.clearReturns()).toBe(16);
+});

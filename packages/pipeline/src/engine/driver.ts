@@ -4,7 +4,7 @@ import type { StopReason } from '../options.js';
 import type { Inlet } from './inlet.js';
 import type { Lane } from './lane.js';
 import type { Run } from './run.js';
-import { GRACE, TIMER_STEP, turn } from './sleeper.js';
+import { GRACE, nap, TIMER_STEP, turn } from './sleeper.js';
 
 /** A busy pipeline gives the event loop a turn this often, for signals, timers and queries. */
 const TURN_INTERVAL = 2e6;
@@ -146,7 +146,9 @@ export class Driver {
     }
     for (const inlet of hungry) sleeper.watch(inlet);
     const left = due - now();
-    return left < TIMER_STEP ? turn() : sleeper.sleep(left);
+    if (left >= TIMER_STEP) return sleeper.sleep(left);
+    if (hungry.length === 0 && !working) nap(left);
+    return turn();
   }
 
   /** An input has no buffers. Unless some will come back by themselves, the stages must let go. */

@@ -18,6 +18,16 @@ export function turn(): Promise<void> {
   return new Promise((resolve) => soon(resolve));
 }
 
+/** About how late the system wakes a thread. */
+const WAKE_DELAY = 80_000;
+const nobody = new Int32Array(new SharedArrayBuffer(4));
+
+/** Blocks for most of a time that is too short for a timer. A browser's main thread may not. */
+export function nap(time: number): void {
+  if (time <= WAKE_DELAY || globalThis.process === undefined) return;
+  Atomics.wait(nobody, 0, 0, (time - WAKE_DELAY) / 1e6);
+}
+
 /** Resolves with the promise, or after some nanoseconds. */
 export async function atMost(timeout: number, promise: Promise<unknown>): Promise<void> {
   let timer: ReturnType<typeof setTimeout> | undefined;

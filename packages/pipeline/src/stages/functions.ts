@@ -35,7 +35,9 @@ export function filter<Data = unknown>(
 ): StageFunction {
   checkFunction('keep', keep);
   let current: StageContext<Data>;
-  const judge = (packet: Mbuf): boolean => keep(packet, current);
+  const withContext = (packet: Mbuf): boolean => keep(packet, current);
+  // Most take no context, and are spared a call for each packet.
+  const judge = keep.length === 1 ? (keep as (packet: Mbuf) => boolean) : withContext;
   return function filter(burst, context) {
     current = complete<Data>(context);
     burst.retain(judge);
