@@ -27,15 +27,23 @@ function moveStart(packet: i32, count: i32): void {
   addTo(packet + Meta.Length, -count);
 }
 
+/** @inline */
+function headroomOf(packet: i32): i32 {
+  return load<i32>(packet, Meta.Data) - load<i32>(packet, Meta.Owner) - Meta.Size;
+}
+
+/** Whether growFront can add some bytes. */
+export function hasRoom(packet: i32, count: i32): bool {
+  return headroomOf(packet) >= count || headroomOf(packet) + tailroomOf(packet) > count;
+}
+
 /** Adds unwritten bytes at the front of a packet that isn't shared. False if its buffer is full. */
 export function growFront(packet: i32, count: i32): bool {
-  const data = load<i32>(packet, Meta.Data);
-  if (data - load<i32>(packet, Meta.Owner) - Meta.Size < count) {
+  if (!hasRoom(packet, count)) return false;
+  if (headroomOf(packet) < count) {
     // The bytes go as far back as they can. Windows must see a new start, or they wouldn't follow.
-    const shift = tailroomOf(packet);
-    if (shift == count || data + shift - load<i32>(packet, Meta.Owner) - Meta.Size < count) {
-      return false;
-    }
+    const data = load<i32>(packet, Meta.Data);
+    const shift = tailroomOf(packet) - (tailroomOf(packet) == count ? 1 : 0);
     memory.copy(data + shift, data, load<i32>(packet, Meta.DataLength));
     store<i32>(packet, data + shift, Meta.Data);
   }

@@ -6,7 +6,9 @@ import { read16, read8 } from './bytes';
 import { classify, refreshClassification } from './classify';
 import { locateEnds } from './ends';
 import { innerIpOf, ipEnd, outerEndOf } from './ip';
-import { greSize, isTag } from './parse';
+import { Erspan } from './link-layout';
+import { isTag } from './parse';
+import { greSize, outerProtocolOf } from './tunnel';
 
 let offset = 0;
 let length = 0;
@@ -55,13 +57,30 @@ function locateLink(packet: i32, kind: HeaderKind, start: i32, depth: i32): bool
 /** The size of a tunnel's GRE, VXLAN or GENEVE header, which starts at `start`. */
 function tunnelSize(packet: i32, tunnel: i32, start: i32): i32 {
   if (tunnel == Type.Vxlan) return Vxlan.Size;
-  if (tunnel != Type.Geneve) return greSize(read16(packet, start + Gre.Flags));
-  return Geneve.Size + ((read8(packet, start + Geneve.Version) & Geneve.OptionsMask) << 2);
+  if (tunnel == Type.Geneve) {
+    return Geneve.Size + ((read8(packet, start + Geneve.Version) & Geneve.OptionsMask) << 2);
+  }
+  // Only PPTP's version has an acknowledgement.
+  const flags = read16(packet, start + Gre.Flags);
+  const acknowledges = (flags & Gre.VersionMask) != 0 && (flags & Gre.HasAcknowledgement) != 0;
+  return greSize(flags) + (acknowledges ? <i32>Gre.FieldSize : 0);
+}
+
+/** Where the frame starts that is mirrored after a GRE header, or 0 if it is a bare IP packet. */
+function mirroredFrameOf(packet: i32, gre: i32): i32 {
+  const flags = read16(packet, gre + Gre.Flags);
+  const erspan = gre + greSize(flags);
+  if (read16(packet, gre + Gre.Type) == EtherType.Erspan) {
+    return erspan + (flags & Gre.HasSequence ? <i32>Erspan.Size2 : 0);
+  }
+  const bits = read16(packet, erspan + Erspan.Flags);
+  if (bits & Erspan.FrameKindMask) return 0;
+  return erspan + Erspan.Size3 + (bits & Erspan.HasPlatform ? <i32>Erspan.PlatformSize : 0);
 }
 
 /** @inline */
 function isOverUdp(tunnel: i32): bool {
-  return tunnel == Type.Vxlan || tunnel == Type.Geneve || tunnel == Type.GtpU;
+  return outerProtocolOf(tunnel) == Protocol.Udp;
 }
 
 /** Where the Ethernet frame in a classified tunnel starts, or 0 if it carries none. */
@@ -70,6 +89,7 @@ export function innerFrameOf(packet: i32): i32 {
   if (tunnel == Type.IpInIp || tunnel == Type.GtpU) return 0;
   const l4 = <i32>load<u16>(packet, Meta.OuterL2Length) + load<u16>(packet, Meta.OuterL3Length);
   const start = l4 + (isOverUdp(tunnel) ? <i32>Udp.Size : 0);
+  if (tunnel == Type.Erspan) return mirroredFrameOf(packet, start);
   // GRE and GENEVE name their payload at the same place.
   const bridged = tunnel == Type.Vxlan || read16(packet, start + Gre.Type) == EtherType.Bridged;
   return bridged ? start + tunnelSize(packet, tunnel, start) : 0;

@@ -13,9 +13,10 @@ export { fixInPlace, fixUnshared, whyLeft } from './fix';
 export { partOfFlow } from './ends';
 export { innerFrameOf, locateHeader, payloadEnd, readField } from './headers';
 export { reclassify, spanOfHeader } from './headers';
-export { growFront, popTag, portOfFlow, pushTag, seal } from './build';
+export { growFront, hasRoom, popTag, portOfFlow, pushTag, seal } from './build';
 export { refreshClassification } from './classify';
 export { innerIpOf, ipEnd } from './ip';
+export { tunnelOnPorts } from './tunnel';
 export { answerArp, answerEcho, swapEnds } from './reply';
 export { rewrite, setIpv6Address } from './rewrite';
 

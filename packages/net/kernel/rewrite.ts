@@ -4,12 +4,14 @@ import { Flag, Meta, Type } from '@pkt/mbuf/kernel/layout';
 import { Change, IcmpBody, LikeUdp, Rewrite, SctpCrc } from '../src/headers/layout';
 import { Ethernet, Gre, Icmp, Ipv4, Ipv6, Ports, Protocol, Sctp, Tcp, Udp } from '../src/layout';
 import { isWritable, read16, readRaw, swap16, writeRaw } from './bytes';
+import { finishChecksums } from './checksum';
 import { refreshClassification } from './classify';
 import { addressField, isFragment, isIpv6, portOf, protocol, quoteOf, transportOf } from './ends';
 import { endOfLayer, reclassify } from './headers';
 import { innerIpOf, ipEnd } from './ip';
 import { fold, RIGHT_SUM, shifted, sumIpv4Header, sumPseudoHeader, sumRange } from './sum';
 import { withLength } from './sum';
+import { isOnTunnelPort, tunnelOnPorts } from './tunnel';
 
 /** Whose transport checksum it is. */
 const enum Role {
@@ -209,6 +211,14 @@ function reachOf(type: i32): i32 {
   return innerIpOf(packet) + load<u16>(packet + Meta.L3Length) + l4Length;
 }
 
+/** Keeps the offloads of a plain datagram its own, should its new port be that of a tunnel. */
+function noteDatagram(handle: i32, type: i32, l4: i32): void {
+  const flags = load<i32>(handle + Meta.Flags);
+  if (flags & (Flag.ChecksumPartial | Flag.SegmentUdp) && isOnTunnelPort(handle, type, l4)) {
+    store<i32>(handle + Meta.Flags, flags | Flag.Opaque);
+  }
+}
+
 function rewriteAny(header: i32, change: Change, value: i32, port: i32, prepared: bool): Rewrite {
   refreshClassification(packet);
   const type = load<i32>(packet + Meta.Type);
@@ -222,15 +232,24 @@ function rewriteAny(header: i32, change: Change, value: i32, port: i32, prepared
   if (!outer && !(hasIp && header == (change == Change.Word ? ip + l3Length : ip))) {
     return Rewrite.Gone;
   }
+  if (type & Type.Guessed && !outer) return Rewrite.Guessed;
   const mayHaveFcs = load<i32>(packet + Meta.TrailerLength) >= Ethernet.FcsSize;
   if (!prepared && (mayHaveFcs || !isWritable(packet, reachOf(type)))) return Rewrite.NeedsCare;
+
+  // Once the port names no tunnel, nothing can find a checksum that is left unfinished inside.
+  const toDst = (change == Change.Dst || change == Change.DstPort) && port != Rewrite.KeepPort;
+  const partial = (load<i32>(packet + Meta.Flags) & Flag.ChecksumPartial) != 0;
+  if (outer && partial && toDst && !tunnelOnPorts(swap16(port) << 16)) finishChecksums(packet);
 
   changes = 0;
   const end = endOfLayer(packet, true);
   if (tunnel) visit(outerIp, end, change, value, port, Role.Tunnel, outer ? 0 : ip);
   else visit(ip, end, change, value, port, Role.Innermost, 0);
   const udp = outer || (type & Type.ProtocolMask) == Protocol.Udp;
-  if (udp && port != Rewrite.KeepPort) reclassify(packet);
+  if (udp && port != Rewrite.KeepPort) {
+    if (!tunnel) noteDatagram(packet, type, ip + l3Length);
+    reclassify(packet);
+  }
   return Rewrite.Done;
 }
 
@@ -239,36 +258,49 @@ function sumOfHalves(word: i32): i32 {
   return (word & 0xffff) + (word >>> 16);
 }
 
-/** A short cut for an address and port of plain TCP or UDP in IPv4. False for all else. @inline */
-function rewritePlain(handle: i32, header: i32, dst: bool, address: i32, port: i32): bool {
-  const type = load<i32>(handle, Meta.Type) & ~Type.Vlan;
-  const udp = type == (Type.Classified | Type.Ipv4 | Protocol.Udp);
-  if (!udp && type != (Type.Classified | Type.Ipv4 | Protocol.Tcp)) return false;
+/** The address of an IPv4 header with no options, whose packet can simply be written, or 0. @inline */
+function plainIpOf(handle: i32, header: i32): i32 {
+  const type = load<i32>(handle, Meta.Type) & ~(Type.Vlan | Type.ProtocolMask);
   const odd =
+    (type ^ (Type.Classified | Type.Ipv4)) |
     load<i32>(handle, Meta.Next) |
     (atomic.load<i32>(load<i32>(handle, Meta.Owner), Meta.Refs) ^ 1) |
-    (load<i32>(handle, Meta.Flags) & Flag.ChecksumPartial) |
     (header ^ load<u16>(handle, Meta.L2Length));
-  if (odd != 0) return false;
+  if (odd != 0) return 0;
   const frame = load<i32>(handle, Meta.Data);
-  const hasTrailer = load<i32>(handle, Meta.TrailerLength) >= Ethernet.FcsSize;
   // Padding is zeros, and an FCS isn't.
-  if (hasTrailer && load<i32>(frame + load<i32>(handle, Meta.Length) - Ethernet.FcsSize))
-    return false;
+  const last = frame + load<i32>(handle, Meta.Length) - Ethernet.FcsSize;
+  if (load<i32>(handle, Meta.TrailerLength) >= Ethernet.FcsSize && load<i32>(last) != 0) return 0;
+  return load<u16>(frame + header, Ipv4.Checksum) == 0 ? 0 : frame + header;
+}
 
-  const ip = frame + header;
+/** @inline */
+function rewritePlainByte(ip: i32, field: i32, value: i32): void {
+  const shift = (field & 1) << 3;
+  const change = (((<i32>load<u8>(ip + field)) << shift) ^ 0xffff) + (value << shift);
+  store<u8>(ip + field, value);
+  store<u16>(ip, adjusted(load<u16>(ip, Ipv4.Checksum), change), Ipv4.Checksum);
+}
+
+/** A short cut for an end of TCP or UDP whose checksum is finished. False for all else. @inline */
+function rewritePlainEnd(handle: i32, ip: i32, kind: Change, address: i32, port: i32): bool {
+  const next = load<i32>(handle, Meta.Type) & Type.ProtocolMask;
+  const udp = next == Protocol.Udp;
+  if (!udp && next != Protocol.Tcp) return false;
+  if (load<i32>(handle, Meta.Flags) & (Flag.ChecksumPartial | Flag.SegmentUdp)) return false;
+  const dst = kind == Change.Dst || kind == Change.DstPort;
   const l4 = ip + Ipv4.Size;
   const at = l4 + (udp ? <i32>Udp.Checksum : <i32>Tcp.Checksum);
   const field: i32 = load<u16>(at);
   const ipField: i32 = load<u16>(ip, Ipv4.Checksum);
   const size = swap16(load<u16>(ip, Ipv4.TotalLength)) - Ipv4.Size;
   const ends = sumOfHalves(load<i32>(ip, Ipv4.Src)) + sumOfHalves(load<i32>(ip, Ipv4.Dst));
-  const pseudo = fold(ends + swap16(type & Type.ProtocolMask));
+  const pseudo = fold(ends + swap16(next));
   const unfinished = field == pseudo || field == fold(pseudo + swap16(size));
-  if (unfinished || size < 0 || ipField == 0 || (field == 0 && !udp)) return false;
+  if (unfinished || size < 0 || (field == 0 && !udp)) return false;
 
   const addressAt = ip + addressField(false, dst);
-  const raw = bswap<i32>(address);
+  const raw = kind <= Change.Dst ? bswap<i32>(address) : load<i32>(addressAt);
   let change = sumOfHalves(~load<i32>(addressAt)) + sumOfHalves(raw);
   store<i32>(addressAt, raw);
   store<u16>(ip, adjusted(ipField, change), Ipv4.Checksum);
@@ -279,7 +311,7 @@ function rewritePlain(handle: i32, header: i32, dst: bool, address: i32, port: i
   }
   const sum = adjusted(field, change);
   if (field != 0) store<u16>(at, sum == 0 && udp ? 0xffff : sum);
-  if (udp && port != Rewrite.KeepPort) reclassify(handle);
+  if (udp && tunnelOnPorts(load<i32>(l4))) reclassify(handle);
   return true;
 }
 
@@ -295,9 +327,12 @@ export function rewrite(
   port: i32,
   prepared: bool,
 ): i32 {
-  if (change <= Change.Dst && rewritePlain(handle, header, change == Change.Dst, value, port)) {
+  const ip = change == Change.Word ? 0 : plainIpOf(handle, header);
+  if (ip != 0 && change >= Change.Ttl) {
+    rewritePlainByte(ip, change == Change.Ttl ? Ipv4.Ttl : Ipv4.Tos, value);
     return Rewrite.Done;
   }
+  if (ip != 0 && rewritePlainEnd(handle, ip, change, value, port)) return Rewrite.Done;
   packet = handle;
   return rewriteAny(header, change, value, port, prepared);
 }

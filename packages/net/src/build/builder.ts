@@ -14,12 +14,13 @@ import {
 import { fixChecksums } from '../fixer.js';
 import { type PacketBytes, stage, unstage } from '../headers/stage.js';
 import { kernel } from '../kernel.js';
-import { EtherType, Geneve, Ipv4, Ipv6, Link, Protocol, Vxlan } from '../layout.js';
+import { EtherType, Ipv4, Ipv6, Link, Ports, Protocol } from '../layout.js';
 import type { PacketLayers } from './layers.js';
 import { Carries, Template } from './template.js';
 
 const { i32, u8, u16, data } = views;
-const { growFront, portOfFlow, readField, refreshClassification, seal } = kernel;
+const { growFront, hasRoom, portOfFlow, readField, refreshClassification } = kernel;
+const { seal, tunnelOnPorts } = kernel;
 const NOTHING = new Uint8Array(0);
 const SEGMENT_FLAGS = Flag.SegmentTcp | Flag.SegmentUdp;
 
@@ -51,13 +52,13 @@ export class PacketBuilder {
   /** Where IPv4's id is, or -1. */
   readonly #id: number;
   readonly #mostPayload: number;
-  /** Whether the parser sees what it wraps, so that `Gso` or a device can cut that later. */
-  readonly #isTransparent: boolean;
+  /** Its kind of tunnel, if that is one over UDP. */
+  readonly #udpTunnel: number;
 
   /** @throws `EINVAL` for a wrong field, or layers that don't go together. */
   constructor(layers: PacketLayers) {
     const template = new Template(layers);
-    const { ip, protocol, carries } = template;
+    const { ip, protocol } = template;
     this.#template = template;
     this.#bytes = Uint8Array.from(template.bytes);
     this.#summed = Number(template.hasChecksum);
@@ -65,9 +66,7 @@ export class PacketBuilder {
     this.#id = layers.ipv4 === undefined ? -1 : ip + Ipv4.Id;
     const uncounted = ip + (layers.ipv6 === undefined ? 0 : Ipv6.Size);
     this.#mostPayload = ip < 0 ? Infinity : Ipv4.MaxLength + uncounted - this.#bytes.length;
-    const port = layers.udp?.dstPort;
-    const usual = port === undefined || port === (layers.vxlan ? Vxlan.Port : Geneve.Port);
-    this.#isTransparent = carries !== Carries.Data && usual;
+    this.#udpTunnel = layers.vxlan ? Type.Vxlan : layers.geneve ? Type.Geneve : 0;
     this.headers = Object.freeze({ bytes: this.#bytes, linkType: this.#linkType });
     const slot = stage(this.headers);
     seal(slot, ip, protocol, this.#summed);
@@ -106,7 +105,7 @@ export class PacketBuilder {
    * Puts the headers in front of a packet, in place: a tunnel's around a frame or an IP packet, or
    * any others around their payload. The packet stays yours, and loses its padding and FCS.
    *
-   * False, and nothing added, if it is too long for IP, its buffer has no room, or these headers
+   * False, and nothing done, if it is too long for IP, its buffer has no room, or these headers
    * can't carry its link type. One that is yet to be cut goes only in a tunnel that `Gso` can cut.
    */
   wrap(packet: Mbuf): boolean {
@@ -116,17 +115,18 @@ export class PacketBuilder {
     if (!this.#takes(handle, type)) return false;
     const trailer = carries === Carries.Data ? 0 : i32[(handle + Meta.TrailerLength) >> 2];
     if (Math.max(packet.length, packet.wireLength) - trailer > this.#mostPayload) return false;
-    if (trailer > 0) packet.truncate(packet.length - trailer);
     const flags = i32[(handle + Meta.Flags) >> 2];
-    const hidden = !this.#isTransparent || i32[(handle + Meta.Type) >> 2] & Type.TunnelMask;
+    const hidden = this.#hides(handle);
     if (flags & SEGMENT_FLAGS && hidden) return false;
+    if (isShared(handle)) linearize(handle);
+    if (hasRoom(handle, this.#bytes.length) === 0) return false;
+    if (trailer > 0) packet.truncate(packet.length - trailer);
     // A checksum left for later must be finished now if ours covers it, or nothing will find it.
     const covers = this.#template.protocol !== 0 && this.#summed !== 0;
     if (flags & (Flag.ChecksumPartial | Flag.ChecksumStale) && (covers || hidden)) {
       fixChecksums(packet);
     }
     const port = flowPort < 0 ? 0 : portOfFlow(handle);
-    if (isShared(handle)) linearize(handle);
     if (growFront(handle, this.#bytes.length) === 0) return false;
     const start = i32[(handle + Meta.Data) >> 2];
     u8.set(this.#bytes, start);
@@ -146,6 +146,17 @@ export class PacketBuilder {
     refreshClassification(packet);
     if (type === EtherType.Bridged) return carries <= Carries.FrameOrIp;
     return type !== EtherType.None && carries !== Carries.Frame;
+  }
+
+  /** Whether the parser won't see a packet's innermost headers once it is wrapped. */
+  #hides(packet: number): boolean {
+    const { carries, ip } = this.#template;
+    if (carries === Carries.IpByType) return false;
+    if (carries === Carries.Data || i32[(packet + Meta.Type) >> 2] & Type.TunnelMask) return true;
+    if (this.#udpTunnel === 0) return false;
+    const dstPort = ip + (this.#id < 0 ? Ipv6.Size : Ipv4.Size) + Ports.Dst;
+    const ports = (this.#bytes[dstPort] << 16) | (this.#bytes[dstPort + 1] << 24);
+    return tunnelOnPorts(ports) !== this.#udpTunnel;
   }
 
   #finish(packet: number): void {

@@ -116,7 +116,7 @@ export abstract class Header {
     const { name } = this.constructor;
     try {
       const fields = this.toJSON();
-      return `${name} ${Object.keys(fields).length > 0 ? inspect(fields, options) : '(on no packet)'}`;
+      return `${name} ${Object.keys(fields).length > 0 ? inspect(fields, { ...options, depth: null }) : '(on no packet)'}`;
     } catch (error) {
       if (error instanceof PktError) return `${name} (${error.message})`;
       throw error;

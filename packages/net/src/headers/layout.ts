@@ -53,6 +53,8 @@ export const enum Rewrite {
   NeedsCare = 1,
   /** Nothing was done, since the packet has no IP header there any more. */
   Gone = 2,
+  /** Nothing was done, since the header may be somebody's payload. */
+  Guessed = 3,
 }
 
 export const enum VlanControl {

@@ -235,8 +235,7 @@ export class TcpHeader extends Header {
     checkInteger('the MSS', most, 1, 0xffff);
     const field = this.#valueOf(TcpOptionKind.Mss, 2);
     if (field === 0 || this.#window.get16(field) <= most) return false;
-    this.#window.rewrite(Change.Word, most, field);
-    return true;
+    return this.#window.rewrite(Change.Word, most, field);
   }
 
   /** 0 at the end of the list, or where it stops making sense. */

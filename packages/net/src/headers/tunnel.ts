@@ -58,7 +58,9 @@ export class GreHeader extends Header {
 
   /** The sequence number, if it has one. */
   get sequence(): number | undefined {
-    const present = this.#window.get16(Gre.Flags) & Gre.HasSequence;
-    return present ? this.#window.get32(this.length - Gre.FieldSize) : undefined;
+    const flags = this.#window.get16(Gre.Flags);
+    const before = (flags & Gre.HasChecksum ? 1 : 0) + (flags & Gre.HasKey ? 1 : 0);
+    const field = Gre.Size + before * Gre.FieldSize;
+    return flags & Gre.HasSequence ? this.#window.get32(field) : undefined;
   }
 }

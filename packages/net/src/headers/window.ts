@@ -105,7 +105,8 @@ export class Window {
 
   /** Likewise an Ethernet header. */
   findEthernet(packet: Mbuf | PacketBytes): boolean {
-    const handle = this.approach(packet) === 0 ? On.Nothing : (packet as Mbuf).handle;
+    const type = this.approach(packet);
+    const handle = type === 0 || type & Type.Vlan ? On.Nothing : (packet as Mbuf).handle;
     const untagged =
       u16[(handle + Meta.LinkType) >> 1] === Link.Ethernet &&
       u16[(handle + Meta.L2Length) >> 1] === Ethernet.Size;
@@ -150,7 +151,7 @@ export class Window {
   }
 
   get32(field: number): number {
-    return this.isDirect() ? data.getUint32(this.address + field) : this.read(field, 4);
+    return this.getSigned(field) >>> 0;
   }
 
   set8(name: string, field: number, value: number): void {
@@ -191,10 +192,11 @@ export class Window {
     if (this.handle !== On.Bytes) reclassify(this.handle);
   }
 
-  /** Changes a field and every checksum that covers it. The window is on an IP header, or after it. */
-  rewrite(change: Change, value: number, port: number): void {
-    if (this.isDirect() && rewrite(this.handle, this.offset, change, value, port, 0) === 0) return;
-    this.rewriteWithCare(change, value, port);
+  /** Changes a field and every checksum that covers it. False if the header is only a guess. */
+  rewrite(change: Change, value: number, port: number): boolean {
+    const done =
+      this.isDirect() && rewrite(this.handle, this.offset, change, value, port, 0) === Rewrite.Done;
+    return done || this.rewriteWithCare(change, value, port);
   }
 
   payloadSize(): number {
@@ -229,6 +231,11 @@ export class Window {
 
   private get outside(): PacketBytes {
     return this.packet as PacketBytes;
+  }
+
+  /** V8 boxes a number above 2^31 that a call returns. `get32` is small enough never to be a call. */
+  private getSigned(field: number): number {
+    return this.isDirect() ? data.getInt32(this.address + field) : this.read(field, 4) | 0;
   }
 
   private leave(): false {
@@ -305,7 +312,7 @@ export class Window {
     for (let index = size - 1; index >= 0; index--, value >>>= 8) bytes[at + index] = value;
   }
 
-  private rewriteWithCare(change: Change, value: number, port: number): void {
+  private rewriteWithCare(change: Change, value: number, port: number): boolean {
     this.follow();
     const outside = this.handle === On.Bytes;
     const handle = outside ? stage(this.outside) : this.handle;
@@ -316,6 +323,7 @@ export class Window {
     if (result === Rewrite.Gone) throw this.gone();
     if (outside) unstage(handle, this.outside.bytes);
     else this.place(handle, this.offset, this.length, this.reach);
+    return result === Rewrite.Done;
   }
 
   private gone(): PktError {

@@ -4,17 +4,12 @@ import { HeaderKind, Span } from '../headers/layout.js';
 import { type PacketBytes, readableHandle } from '../headers/stage.js';
 import { kernel } from '../kernel.js';
 import { Ethernet, Gre, Ipv4, Ipv6, Ipv6Fragment, Link, Ports, Protocol } from '../layout.js';
-import { Udp, Vlan, Vxlan } from '../layout.js';
+import { EtherType, Gtp, Udp, Vlan, Vxlan } from '../layout.js';
 import { Reader } from './reader.js';
 import { describeArp, describeIcmp, describeTcp } from './transport.js';
 
 const { i32, u16 } = views;
 const { innerIpOf, ipEnd, locateHeader, refreshClassification, spanOfHeader } = kernel;
-
-/** An Ethernet type below this is a length. */
-const FIRST_ETHER_TYPE = 0x600;
-/** Where GTP-U has the id of its tunnel. */
-const TEID = 4;
 
 const PROTOCOL_NAMES: Readonly<Record<number, string>> = {
   [Protocol.Icmp]: 'ICMP',
@@ -67,7 +62,7 @@ function describeTunnel(packet: number, type: number): string {
   const tunnel = type & Type.TunnelMask;
   if (udp !== undefined) {
     const header = udp.from(Udp.Size);
-    if (tunnel === Type.GtpU) return `${ends}GTP-U, teid ${header.uint(TEID, 4)}: `;
+    if (tunnel === Type.GtpU) return `${ends}GTP-U, teid ${header.uint(Gtp.Teid, 4)}: `;
     return `${ends}${tunnel === Type.Vxlan ? 'VXLAN' : 'GENEVE'}, vni ${header.uint(Vxlan.Vni, 3)}: `;
   }
   const gre = locate(packet, HeaderKind.Gre, true);
@@ -127,7 +122,7 @@ function describeLink(packet: number): string {
   }
   const type = frame.uint(spanOfHeader(Span.Length) - Ethernet.Size + Ethernet.Type, 2);
   const kind =
-    type < FIRST_ETHER_TYPE ? '802.3' : `ethertype 0x${type.toString(16).padStart(4, '0')}`;
+    type < EtherType.Least ? '802.3' : `ethertype 0x${type.toString(16).padStart(4, '0')}`;
   return `${frame.mac(Ethernet.Src)} > ${frame.mac(Ethernet.Dst)}, ${kind}, ${length}`;
 }
 
