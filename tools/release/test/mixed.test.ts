@@ -42,13 +42,14 @@ function refusalOf(manifest, cwd) {
   const script = `try { ${imports.join('')} } catch (error) { console.error(error.message); process.exit(1); }`;
   writeFileSync(join(cwd, 'load.js'), script);
   const sample = join(root, 'tools/examples/sample.pcap');
-  const flags = ['--gro', '--workers', '1', '--mtu', '1500', '--telemetry', '--trace', 'none'];
-  const args = manifest.bin
-    ? ['node_modules/.bin/pkt', 'run', sample, 'a.pcap', ...flags]
-    : ['load.js'];
+  // The first release's pkt never ends if a library is refused once its workers have started.
+  const flags = ['--gro --mtu 1500 --telemetry --trace none', '--workers 1'];
+  const pkt = (each) => ['node_modules/.bin/pkt', 'run', sample, 'a.pcap', ...each.split(' ')];
   const env = { HOME: cwd, RUNTIME_DIRECTORY: cwd };
-  const { status, stderr } = run(process.execPath, args, { cwd, env });
-  return status === 0 ? undefined : stderr;
+  for (const args of manifest.bin ? flags.map(pkt) : [['load.js']]) {
+    const { status, stderr } = run(process.execPath, args, { cwd, env });
+    if (status !== 0) return stderr;
+  }
 }
 
 function expectToWork({ bin, directory }, project) {
