@@ -84,7 +84,7 @@ function bytesOf(flow, frame) {
 }
 
 const limitsFrom = (random) => ({
-  timeout: random.pick([40, 200, Infinity]),
+  timeout: random.pick(['40ns', '200ns', Infinity]),
   maxItems: random.pick([1, 6, 100, 100]),
   maxFlows: random.pick([3, 100, 100]),
   maxItemsPerFlow: random.pick([2, 64]),

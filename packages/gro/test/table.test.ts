@@ -98,7 +98,7 @@ describe('a table that is not ordered', () => {
   });
 
   test('timeout: lets runs go when their time is over', () => {
-    using table = new GroTable({ timeout: 100 });
+    using table = new GroTable({ timeout: '100ns' });
     expect([...feed(table, [segment(0)], 1000), ...feed(table, [segment(1)], 1100)]).toEqual([]);
     expect(feed(table, [], 1101)).toEqual([hex(segment(0, { count: 2 }))]);
     expect(refusals(table)).toEqual({ timeout: 1 });
@@ -127,7 +127,7 @@ describe('a table that is not ordered', () => {
 
 describe('an ordered table', () => {
   test('keeps packets behind a run until its time is over', () => {
-    using table = new GroTable({ ordered: true, timeout: 100 });
+    using table = new GroTable({ ordered: true, timeout: '100ns' });
     expect(
       feed(table, [at(0, datagram), at(0, segment(0)), at(50, datagram), at(100, segment(1))]),
     ).toEqual([hex(datagram)]);
@@ -139,14 +139,14 @@ describe('an ordered table', () => {
   });
 
   test('counts a jump backwards as time gone by, and to the nanosecond', () => {
-    using table = new GroTable({ ordered: true, timeout: 100 });
+    using table = new GroTable({ ordered: true, timeout: '100ns' });
     const start = 1_700_000_000_000_000_000n;
     const packets = [0n, -100n, -101n].map((time, index) => at(start + time, segment(index)));
     expect(feed(table, packets)).toEqual([hex(segment(0, { count: 2 }))]);
   });
 
   test('goes by `now` when it is given, even with no input', () => {
-    using table = new GroTable({ ordered: true, timeout: 100 });
+    using table = new GroTable({ ordered: true, timeout: '100ns' });
     expect(feed(table, [at(0, segment(0)), at(1e9, segment(1))], 0)).toEqual([]);
     expect(feed(table, [], 101)).toEqual([hex(segment(0, { count: 2 }))]);
   });

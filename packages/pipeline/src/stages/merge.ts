@@ -44,8 +44,8 @@ class Merge implements Stage {
   get stats(): Counts {
     const source = this.#table ?? this.#gro;
     if (source === undefined) return {};
-    const { merged, absorbed, refused } = source.stats;
-    return { merged, absorbed, refused };
+    const { merged, absorbed, trimmedBytes, refused } = source.stats;
+    return { merged, absorbed, trimmedBytes, refused };
   }
 
   get tally(): Tally {
