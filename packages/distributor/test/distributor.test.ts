@@ -5,6 +5,7 @@ import { inspect } from 'node:util';
 import { afterEach, describe, expect, test } from '@jest/globals';
 import { Distributor, DistributorWorker } from '@pkt/distributor';
 import { Burst, DynamicField } from '@pkt/mbuf';
+import { CHECKED } from '@pkt/mbuf/internal';
 import { codeOf } from '@pkt/testing/errors';
 import { Random } from '@pkt/testing/random';
 import { collected, give, idField, idsOf, pool, range, tagged } from './helpers.js';
@@ -123,7 +124,8 @@ describe('a distributor', () => {
     const { handle } = workers[0].burst.at(0);
     workers[0].burst.at(0).free();
     using stranger = pool.allocate();
-    expect(stranger.handle).toBe(handle);
+    // Checked mode rests a freed slot.
+    expect(stranger.handle === handle).toBe(!CHECKED);
     workers[0].request();
     expect([collected(distributor), drops]).toEqual([[], [0]]);
   });

@@ -58,6 +58,8 @@ export interface PipelineOptions {
 export interface RunOptions {
   /** Aborting it stops the run in good order, and the promise resolves. */
   signal?: AbortSignal;
+  /** Whether Ctrl-C and SIGTERM stop it in the same way, in Node's main thread. Default false. */
+  interruptible?: boolean;
   /** Stops it in the same way after this long. */
   duration?: Duration;
   /** Ends the input after this many packets. */

@@ -1,6 +1,7 @@
 import type { MessagePort } from 'node:worker_threads';
 import { now, PktError } from '@pkt/mbuf';
 import {
+  checkBoolean,
   checkDuration,
   checkInteger,
   checkOptions,
@@ -15,6 +16,7 @@ import { OwnQuota, type Quota } from './engine/quota.js';
 import { Run } from './engine/run.js';
 import { atMost, GRACE, turn } from './engine/sleeper.js';
 import { showStats } from './engine/watch.js';
+import { interruptibly } from './interrupt.js';
 import type { Input, Output, PipelineOptions, PipelineStats, RunOptions } from './options.js';
 import { serve } from './queues/serve.js';
 
@@ -49,7 +51,9 @@ function checkSignal(signal: AbortSignal | undefined): void {
   throw invalid('signal', 'an AbortSignal', signal);
 }
 
-export function checkRunOptions({ signal, duration = Infinity, count }: RunOptions): void {
+export function checkRunOptions(options: RunOptions): void {
+  const { signal, interruptible = false, duration = Infinity, count } = options;
+  checkBoolean('interruptible', interruptible);
   checkSignal(signal);
   checkTimeout('duration', duration);
   if (count !== undefined && count !== Infinity) checkInteger('count', count, 0, 2 ** 53);
@@ -103,12 +107,13 @@ export class Composition implements Pipeline {
   }
 
   async run(options: RunOptions = {}): Promise<PipelineStats> {
-    checkOptions('run', options, ['signal', 'duration', 'count']);
+    checkOptions('run', options, ['signal', 'interruptible', 'duration', 'count']);
     checkRunOptions(options);
     if ((this.#running ?? this.#closing) !== undefined) {
       throw new PktError('EBADF', 'the pipeline has run or is closed; make another');
     }
-    await (this.#running = this.#startAndDrive(options));
+    this.#running = interruptibly(options, (signal) => this.#startAndDrive({ ...options, signal }));
+    await this.#running;
     return this.stats;
   }
 

@@ -4,6 +4,7 @@ import { listCounters } from '@pkt/mbuf/internal';
 import { checksums, cut, each, filter, MemoryPort, merge, named } from '@pkt/pipeline';
 import { pace, pipeline, tee } from '@pkt/pipeline';
 import { wrongChecksums } from '@pkt/testing/packets';
+import { programs } from '@pkt/testing/program';
 import { Random } from '@pkt/testing/random';
 import { expectBalanced, hex, numbered, numberIn, numberOf, range } from './helpers.js';
 import { segments, sleep, through, until } from './helpers.js';
@@ -225,6 +226,25 @@ describe('stopping', () => {
     await expect(line.run()).rejects.toMatchObject({ code: 'EPROTO' });
   });
 
+  test('interruptible: Ctrl-C stops it, and leaves no handler', () => {
+    const body = async ({ MemoryPort, pipeline }) => {
+      const running = pipeline({ from: new MemoryPort() }).run({ interruptible: true });
+      process.kill(process.pid, 'SIGINT');
+      return [(await running).stoppedBy, process.listenerCount('SIGTERM')];
+    };
+    expect(programs(import.meta.url, ['@pkt/pipeline']).result(body)).toEqual(['signal', 0]);
+  });
+
+  test('an input waits for a pool that others have emptied, but not for ever', async () => {
+    const pool = new Mempool({ count: 4 });
+    const line = () => pipeline({ from: new MemoryPort({ packets: numbered(9), pool }) });
+    using hoard = new Burst(4);
+    pool.allocateBulk(hoard);
+    await expect(line().run()).rejects.toMatchObject({ code: 'ENOBUFS' });
+    setTimeout(() => hoard.free(), 20);
+    expect((await line().run()).received).toBe(9);
+  });
+
   test('ports are closed, unless keepOpen', async () => {
     const open = PortCounters.list().length;
     await through([], [], { run: { signal: AbortSignal.abort() } });
@@ -301,7 +321,7 @@ test('measure gives bit rates and latency', async () => {
   const { stats } = await through(numbered(200), [delay(20e6)], { measure: true });
   expect(stats.bitRates.bitsOut).toBe(Math.round((200 * 50 * 8e9) / stats.elapsed));
   expect(stats.latency.samples).toBe(1);
-  expect(stats.latency.p99).toBeGreaterThan(15e6);
+  expect(stats.latency.p99).toBeGreaterThan(19e6);
   expect(stats.latency.max).toBeLessThanOrEqual(stats.elapsed);
 });
 

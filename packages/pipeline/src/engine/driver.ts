@@ -76,6 +76,8 @@ export class Driver {
     const stopping = this.#giveUpAt < Infinity;
     let moved = false;
     for (const lane of this.#lanes) if (lane.receive()) moved = true;
+    // Receiving may have been slow, and no packet should seem older than it is.
+    if (moved) this.#run.now = now();
     if (this.#retireInlets(stopping)) moved = true;
     for (const lane of this.#lanes) if (lane.advance(stopping)) moved = true;
     for (const outlet of this.#run.outlets) if (outlet.flush()) moved = true;
@@ -154,8 +156,9 @@ export class Driver {
   /** An input has no buffers. Unless some will come back by themselves, the stages must let go. */
   #relieve(lane: Lane, inlet: Inlet, expecting: boolean): void {
     if (!expecting) {
-      if (lane.squeezed) inlet.failure = { error: inlet.starved };
-      lane.squeezed = true;
+      // Others may share the pool, and get time to give some back.
+      lane.squeezedAt ??= this.#run.now;
+      if (this.#run.now > lane.squeezedAt + GRACE) inlet.failure = { error: inlet.starved };
     }
     inlet.starved = undefined;
     inlet.restUntil = this.#run.now + POOL_RETRY;

@@ -24,8 +24,8 @@ export class Lane {
   readonly links: readonly Link[];
   /** When the stages should stop waiting for more input. */
   idleAt = Infinity;
-  /** Lets the stages go of what they hold, whose buffers the input needs. */
-  squeezed = false;
+  /** Since when the input has needed the buffers that the stages hold. */
+  squeezedAt: number | undefined;
   readonly #route: Route;
   readonly #run: Run;
   readonly #patience: number;
@@ -86,7 +86,7 @@ export class Lane {
       run.onMove?.('receive', count, count);
     }
     const came = first.length > 0;
-    if (came) this.squeezed = false;
+    if (came) this.squeezedAt = undefined;
     if (came || !drained) this.idleAt = Infinity;
     if (drained && this.idleAt === Infinity) this.idleAt = run.now + this.#patience;
     return came;
@@ -96,7 +96,7 @@ export class Lane {
   advance(stopping: boolean): boolean {
     let state: StageContext['state'] = 'ending';
     for (const inlet of this.inlets) if (!inlet.done) state = 'running';
-    if (state === 'running' && (this.squeezed || this.#run.now >= this.idleAt)) state = 'idle';
+    if (state === 'running' && this.#run.now >= (this.squeezedAt ?? this.idleAt)) state = 'idle';
     if (stopping) state = 'stopping';
     let moved = false;
     for (const link of this.links) {

@@ -2,6 +2,7 @@ import { PktError } from '@pkt/mbuf';
 import { checkBoolean, checkInteger, checkOptions, invalid } from '@pkt/mbuf/internal';
 import type { Latency } from '@pkt/metrics';
 import { SharedQuota } from '../engine/quota.js';
+import { interruptibly } from '../interrupt.js';
 import type { PipelineStats, RunOptions, StopReason } from '../options.js';
 import { checkRunOptions, type Pipeline } from '../pipeline.js';
 import { QueueThread } from './thread.js';
@@ -119,17 +120,18 @@ class Group implements Queues {
   }
 
   async run(options: RunOptions = {}): Promise<PipelineStats> {
-    checkOptions('run', options, ['signal', 'duration', 'count']);
+    checkOptions('run', options, ['signal', 'interruptible', 'duration', 'count']);
     checkRunOptions(options);
     if (this.#used) throw new PktError('EBADF', 'the queues have run or are closed; make others');
     this.#used = true;
-    const { signal, duration = Infinity, count = Infinity } = options;
-    await this.#stoppable(signal, async () => {
+    const { duration = Infinity, count = Infinity } = options;
+    const work = async (): Promise<void> => {
       await (this.#starting ??= this.#open());
       const quota = count === Infinity ? undefined : SharedQuota.allocate(count);
       for (const thread of this.#threads) thread.order({ run: { duration, quota } });
       await this.#finish();
-    });
+    };
+    await interruptibly(options, (signal) => this.#stoppable(signal, work));
     if (this.#failure !== undefined) throw this.#failure.error;
     return this.stats;
   }
