@@ -6,7 +6,7 @@ import { numberZone, zoneOf } from './near-ends.js';
 import type { Membership, Settings, UdpOffload } from './options.js';
 import { Route, Word } from './route.js';
 
-const { i32 } = views;
+const { i32, u16 } = views;
 const { allocate, extend, free } = core;
 
 export interface Backend {
@@ -75,8 +75,13 @@ export function reasonFor(code: string): string {
 
 /** Whether its bytes aren't yet what the wire should carry. */
 export function isUnfinished(packet: number): boolean {
-  const flags = Flag.SegmentTcp | Flag.SegmentUdp | Flag.ChecksumPartial | Flag.ChecksumStale;
-  return (i32[(packet + Meta.Flags) >> 2] & flags) !== 0;
+  const flags = i32[(packet + Meta.Flags) >> 2];
+  if (flags & (Flag.ChecksumPartial | Flag.ChecksumStale)) return true;
+  if ((flags & (Flag.SegmentTcp | Flag.SegmentUdp)) === 0) return false;
+  const field = (offset: Meta): number => u16[(packet + offset) >> 1];
+  const outer = field(Meta.OuterL2Length) + field(Meta.OuterL3Length);
+  const headers = outer + field(Meta.L2Length) + field(Meta.L3Length) + field(Meta.L4Length);
+  return i32[(packet + Meta.Length) >> 2] - headers > field(Meta.SegmentSize);
 }
 
 /** The counter for why a packet can't be a datagram, if it can't. */
@@ -98,15 +103,18 @@ export interface FixedPeer {
   readonly route: Route;
   /** Whether it is the only sender that is heard. */
   readonly exclusive: boolean;
+  /** Whether it becomes each sender in turn. */
+  readonly follows: boolean;
   /** Its Word.Near until it has asked for an address of ours. */
   readonly near: number;
 }
 
-export function fixedPeerOf({ peer }: Settings): FixedPeer | undefined {
+export function fixedPeerOf({ peer, follows }: Settings): FixedPeer | undefined {
+  if (follows) return { route: new Route(), exclusive: false, follows, near: 0 };
   if (peer === undefined) return undefined;
   const near = numberZone(peer.zone);
   const route = new Route().set(peer.bytes, peer.port, near);
-  return { route, exclusive: !isMulticast(peer.bytes), near };
+  return { route, exclusive: !isMulticast(peer.bytes), follows, near };
 }
 
 /** Whether a sender is the socket's peer. Each link may have a host with one link-local address. */

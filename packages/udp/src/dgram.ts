@@ -81,7 +81,12 @@ export class DgramBackend implements Backend {
       this.#waitingBytes -= bytes.length + OVERHEAD;
       packet.port = this.counters.id;
       packet.linkType = linkType;
-      this.#routeFrom(address, port).store(packet.handle);
+      const route = this.#routeFrom(address, port);
+      route.store(packet.handle);
+      if (this.#peer?.follows && !this.#peer.route.samePeer(route)) {
+        this.#peer.route.words.set(route.words);
+        this.#to.text = '';
+      }
       this.#stamper.read(time);
       this.#stamper.stamp(packet.handle);
       this.counters.received(1, bytes.length);

@@ -41,7 +41,8 @@ export interface UdpSocketOptions {
   ipv6Only?: boolean;
   /**
    * `HOST:PORT`, to which everything is sent, whatever peer a packet has. Other senders' datagrams
-   * are dropped and counted, unless it is a multicast group. A name is looked up once.
+   * are dropped and counted, unless it is a multicast group. A name is looked up once. With
+   * `last-sender`, everything is sent to whoever was last received from.
    */
   peer?: string;
   /** The `linkType` of received packets: 101 if they are IP packets. Default 147, which nothing parses. */
@@ -97,6 +98,7 @@ export interface Settings extends Omit<UdpSocketOptions, 'address' | 'peer' | 'o
   readonly port: number;
   readonly address: Address;
   readonly peer: (Address & { readonly port: number }) | undefined;
+  readonly follows: boolean;
   readonly linkType: number;
   readonly offloads: readonly UdpOffload[];
   readonly tos: number;
@@ -188,12 +190,13 @@ export async function settle(options: UdpSocketOptions): Promise<Settings> {
     options.address === undefined ? undefined : parseAddress('address', options.address);
   if (ipv6Only && versionOf(given) === 4)
     throw invalid('address', 'IPv6 with ipv6Only', options.address);
+  const follows = options.peer === 'last-sender';
   const peer =
-    options.peer === undefined
+ options.peer === undefined || follows
       ? undefined
       : await findPeer(options.peer, versionOf(given, ipv6Only));
   const address = given ?? parseAddress('address', peer && isIpv4(peer.bytes) ? '0.0.0.0' : '::');
-  return { ...options, pool, port, linkType, tos, offloads, address, peer };
+  return { ...options, pool, port, linkType, tos, offloads, address, peer, follows };
 }
 
 export function membershipOf(group: string, options: UdpMembershipOptions): Membership {

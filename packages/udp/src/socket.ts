@@ -73,7 +73,7 @@ export class UdpSocket implements PollableInput, PollableOutput {
   readonly address: string;
   /** The port that it listens on. */
   readonly port: number;
-  /** The option `peer`, with an address in place of a name. */
+  /** The option `peer`, if it is fixed, with an address in place of a name. */
   readonly peer: string | undefined;
   /** The `linkType` of received packets. */
   readonly linkType: number;
@@ -119,7 +119,7 @@ export class UdpSocket implements PollableInput, PollableOutput {
     let settings = await settle(options);
     claimFields();
     const backend = await openBackend(settings).catch((error) => {
-      const chosen = options.address ?? options.peer ?? (options.ipv6Only || undefined);
+      const chosen = options.address ?? settings.peer ?? (options.ipv6Only || undefined);
       if (codeOf(error) !== 'EAFNOSUPPORT' || chosen !== undefined) throw error;
       // The host has no IPv6.
       settings = { ...settings, address: parseAddress('address', '0.0.0.0') };

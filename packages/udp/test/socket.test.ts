@@ -169,6 +169,20 @@ describe.each(['native', 'dgram'])('on %s', (backend) => {
     expect(await take(friend, 1)).toEqual([hex(pattern(6))]);
   });
 
+  test('the last sender may be the peer', async () => {
+    const socket = await open({ peer: 'last-sender' });
+    add(pattern(1));
+    expect([await socket.transmit(burst), drops(socket)]).toEqual([0, { txNoPeer: 1 }]);
+    for (const sender of [await open(), await open()]) {
+      add(pattern(2), peerOf(socket));
+      await sender.transmit(burst);
+      await take(socket, 1);
+      add(pattern(3));
+      await socket.transmit(burst);
+      expect(await take(sender, 1)).toEqual([hex(pattern(3))]);
+    }
+  });
+
   test('datagrams wait for an empty pool, and one that it can never hold is counted', async () => {
     const tiny = new Mempool({ count: 4, dataRoom: 100 });
     const [sender, receiver] = [await open(), await open({ pool: tiny })];

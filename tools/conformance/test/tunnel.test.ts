@@ -41,7 +41,7 @@ test.each([
   }
   expect(hosts.map(damage)).toEqual([{}, {}]);
   for (const tunnel of tunnels) {
-    const { segmented, merged, inUse } = JSON.parse((await tunnel.interrupt()).split('\n')[1]);
-    expect([segmented > 0, merged > 0, inUse]).toEqual([true, true, 0]);
+    const { added, merged, inUse } = JSON.parse((await tunnel.interrupt()).split('\n')[1]);
+    expect([added > 0, merged > 0, inUse]).toEqual([true, true, 0]);
   }
 });

@@ -8,10 +8,11 @@ export default defineCommand({
   description:
     `Forwards both ways between two ports, each ${LIVE_FORMS}.\n` +
     'Large frames pass whole, and are cut only for a side that cannot take them. Ctrl-C stops it and\n' +
-    'prints totals. A device is created if need be, which needs Linux, and root or CAP_NET_ADMIN.',
+    'prints totals. A TAP or TUN device is created if need be. All but udp: need Linux and root.',
   flags: { ...LIVE_FLAGS, ...BRIDGE_FLAGS, ...STAGE_FLAGS, ...OBSERVE_FLAGS },
   examples: [
     ['pkt bridge tap:left tap:right', 'Join two TAP devices'],
+    ['pkt bridge tun:vpn udp:5555,peer=HOST:5555', 'An IP tunnel, not encrypted or authenticated'],
     ['pkt bridge tun:a tun:b --capture seen.pcapng', 'Record what passes'],
     ['pkt bridge tap:a tap:b --split 1500 --worker lossy.js', 'Drop wire-sized packets'],
   ],

@@ -43,7 +43,7 @@ async function openPorts(
     opened.push(
       await spec.open({
         role: job.bridge ? 'both' : side === 0 ? 'input' : 'output',
-        ...{ pool, signal, other, offloads: wantsOffloads(job, spec) },
+        ...{ pool, signal, other, far: specs[side ^ 1], offloads: wantsOffloads(job, spec) },
         stripSecrets: job.values['strip-secrets'],
         linkType:
           other?.linkType ?? other?.capture?.interfaces[0]?.linkType ?? specs[side ^ 1].linkType,

@@ -45,6 +45,10 @@ export function stagesFor(
   const types = [...offloads].flatMap((offload) => MERGED_FOR[offload] ?? []);
   // A device finishes partial checksums, or has the kernel do it, so no stage need sum a payload.
   const partial = { checksums: 'partial' } as const;
+  // One write of a merged packet serves many datagrams of a tunnel.
+  const tunnel = ports.slice(0, job.bridge ? 2 : 1).some(({ label }) => label.startsWith('udp:'));
+  const tcp = types.filter((type) => type !== 'udp-datagrams');
+  const plain = (gro ?? split ?? mtu ?? fix ?? rate ?? speed) === undefined;
   // A pcapng file may hold packets of other interfaces.
   const mixed = capture?.format === 'pcapng' && linkType !== undefined;
   return [
@@ -60,6 +64,7 @@ export function stagesFor(
     split !== undefined &&
       types.length > 0 &&
       merge({ name: 'merge', hold: false, types, ...partial }),
+    tunnel && plain && tcp.length > 0 && merge({ name: 'merge', hold: false, types: tcp, ...partial }),
     fix === true && checksums({ fillZero: true }),
     mtu !== undefined && cut({ mtu, ignoreDontFragment: job.values['ignore-df'] }),
     (rate ?? speed) !== undefined && pace(rate ? shareOf(rate, job.values.queues) : { speed }),

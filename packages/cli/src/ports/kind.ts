@@ -18,6 +18,8 @@ export interface OpenRequest {
   readonly onBlock?: (block: CaptureBlock) => void;
   /** The link type of the port at the other end, if that is known. */
   readonly linkType: number | undefined;
+  /** The port at the other end, as it was named. */
+  readonly far?: PortSpec;
   /** The port at the other end, if it is open already. An input is opened before its output. */
   readonly other: OpenPort | undefined;
   /**
@@ -57,6 +59,8 @@ export interface PortSpec {
   readonly device?: string;
   /** Its link type, if the name tells that. */
   readonly linkType?: number;
+  /** The longest packet that it carries well, if that is less than a device makes by default. */
+  readonly longest?: number;
   /** What it means when it ends by itself, as in "tap:a was deleted". */
   readonly ending?: string;
   /** Whether each queue counts the `rxMissed` of the whole device, and not its own. */

@@ -8,6 +8,8 @@ type Entry = readonly [form: string, load: () => Promise<{ default: PortKind }>]
 const KINDS = new Map<string, Entry>([
   ['tap', ['tap:NAME', () => import('./tap.js')]],
   ['tun', ['tun:NAME', () => import('./tap.js')]],
+  ['udp', ['udp:PORT', () => import('./udp.js')]],
+  ['iface', ['iface:NAME', () => import('./iface.js')]],
 ]);
 
 /** "tap:NAME or tun:NAME", for help and errors. */

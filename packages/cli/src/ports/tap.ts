@@ -1,6 +1,19 @@
 // tap:NAME and tun:NAME.
+import { readFileSync } from 'node:fs';
 import { Tap } from '@pkt/tap';
 import { LINK_TYPES, type PortSpec } from './kind.js';
+
+const ETHERNET_HEADER = 14;
+
+/** A device that the user made keeps its MTU. */
+function exists(name: string): boolean {
+  try {
+    const devices = readFileSync('/proc/thread-self/net/dev', 'utf8').split('\n');
+    return devices.some((line) => line.trimStart().startsWith(`${name}:`));
+  } catch {
+    return true;
+  }
+}
 
 export default function parse(name: string, kind: string): PortSpec {
   const type = kind as Tap['type'];
@@ -12,9 +25,12 @@ export default function parse(name: string, kind: string): PortSpec {
     linkType,
     ending: 'was deleted',
     sharesMissed: true,
-    open({ pool, offloads, queue }) {
+    open({ pool, offloads, queue, far }) {
       const chosen = (queue?.shared.name as string | undefined) ?? name;
-      const port = new Tap({ pool, type, name: chosen, offloads, multiQueue: queue !== undefined });
+      const header = type === 'tap' ? ETHERNET_HEADER : 0;
+      const mtu = far?.longest === undefined || exists(chosen) ? undefined : far.longest - header;
+      const multiQueue = queue !== undefined;
+      const port = new Tap({ pool, type, name: chosen, offloads, multiQueue, mtu });
       if (queue !== undefined) queue.shared.name = port.name;
       const down = `${port.name} is down; "ip link set ${port.name} up" brings it up.`;
       return {

@@ -118,7 +118,7 @@ class Fit implements Stage {
     }
     for (let index = ready, end = output.length; index < end; index++) {
       const packet = output.at(index);
-      if (!packet.hasFlag('checksum-partial')) continue;
+      if (!packet.hasFlag('checksum-partial') && !packet.hasFlag('checksum-stale')) continue;
       if (destinationOf(packet)?.accepts?.(packet) === false) fixChecksums(packet);
     }
   }

@@ -31,7 +31,7 @@ export class Receiver {
   readonly #counters: PortCounters;
   readonly #pool: Mempool;
   readonly #linkType: number;
-  readonly #sole: FixedPeer | undefined;
+  readonly #peer: FixedPeer | undefined;
   /** The longest datagram that the whole pool could hold. */
   readonly #longest: number;
   readonly #stamper = new Stamper();
@@ -55,7 +55,7 @@ export class Receiver {
     this.#counters = counters;
     this.#pool = settings.pool;
     this.#linkType = settings.linkType;
-    this.#sole = peer?.exclusive ? peer : undefined;
+    this.#peer = peer;
     this.#longest = settings.pool.count * settings.pool.dataRoom;
     this.merging = new Merging(socket, counters, settings.offloads.includes('gro'));
   }
@@ -146,16 +146,18 @@ export class Receiver {
   }
 
   #deliver(inbox: Inbox, list: number, room: number): number {
-    const sole = this.#sole;
+    const peer = this.#peer;
     let added = 0;
     while (this.#next < inbox.count && added < room && !this.starved) {
       inbox.describe(this.#next);
-      if (sole !== undefined) {
-        if (!isFromPeer(sole, inbox.route)) {
+      if (peer?.exclusive) {
+        if (!isFromPeer(peer, inbox.route)) {
           this.#dropRest(inbox, 'rxOtherSender');
           continue;
         }
-        sole.route.words[Word.Near] = inbox.route.words[Word.Near];
+        peer.route.words[Word.Near] = inbox.route.words[Word.Near];
+      } else if (peer?.follows) {
+        peer.route.words.set(inbox.route.words);
       }
       if (inbox.nearEndLost) this.#counters.add('rxNoLocalAddress');
       const packet = inbox.takeWhole(this.#next);
