@@ -13,7 +13,7 @@ test.each([
   [['udp:0,peer=127.0.0.1', 'tap:b'], 'peer must be like "192.0.2.1:53"'],
   [['udp:0,link=ip', 'tap:b'], 'cannot bridge udp:0 and tap:b'],
   [['iface:a,promiscuous=1', 'tap:b'], 'takes no value'],
-  [['iface:a,direction=in', 'tap:b'], 'direction= must be'],
+  [['iface:a,direction=up', 'tap:b'], 'direction= must be'],
   [['iface:a', 'iface:a,promiscuous'], 'A and B are both iface:a'],
   [['TAP:a', 'tun:b'], 'cannot bridge tap:a and tun:b'],
   [['tun:a', 'tun:a'], 'A and B are both tun:a'],

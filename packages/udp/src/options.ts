@@ -192,7 +192,7 @@ export async function settle(options: UdpSocketOptions): Promise<Settings> {
     throw invalid('address', 'IPv6 with ipv6Only', options.address);
   const follows = options.peer === 'last-sender';
   const peer =
- options.peer === undefined || follows
+    options.peer === undefined || follows
       ? undefined
       : await findPeer(options.peer, versionOf(given, ipv6Only));
   const address = given ?? parseAddress('address', peer && isIpv4(peer.bytes) ? '0.0.0.0' : '::');

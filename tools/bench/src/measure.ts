@@ -28,7 +28,7 @@ const IN_MEAN = [
 ];
 
 /** The files in rows/ whose work is spread over threads or processes. */
-const SPREAD = ['distributor', 'workers', 'commands', 'bridge'];
+const SPREAD = ['distributor', 'workers', 'commands', 'bridge', 'ports'];
 
 interface Runner {
   readonly times: number[];

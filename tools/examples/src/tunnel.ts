@@ -25,7 +25,9 @@ const tun = new Tap({ name, type: 'tun', mtu: MTU });
 const socket = await UdpSocket.open({ port: Number(port), peer, linkType: RAW_IP });
 const tunnel = pipeline({
   between: [tun, socket],
-  stages: { backward: [merge({ types: ['tcp-ipv4', 'tcp-ipv6'], checksums: 'partial', hold: false })] },
+  stages: {
+    backward: [merge({ types: ['tcp-ipv4', 'tcp-ipv6'], checksums: 'partial', hold: false })],
+  },
 });
 
 const stop = new AbortController();

@@ -2,6 +2,7 @@
 import { type ChildProcess, spawn, type SpawnOptions } from 'node:child_process';
 import type { SpawnSyncOptions } from 'node:child_process';
 import { randomBytes } from 'node:crypto';
+import { setTimeout } from 'node:timers/promises';
 import { type Outcome, output, run } from './process.js';
 
 /** A new namespace with a unique name, and nothing in it but a loopback device that is up. */
@@ -94,4 +95,9 @@ export function connect(one: VethEnd, other: VethEnd, { mtu = 1500 }: { mtu?: nu
       `link set ${device} mtu ${mtu} up`,
     );
   }
+}
+
+/** Resolves once a device is up. Linux takes up to a second to act on a new carrier. */
+export async function carrierOf(namespace: Namespace, device: string): Promise<void> {
+  while (!namespace.ip(`link show ${device}`).includes('state UP')) await setTimeout(20);
 }

@@ -48,7 +48,7 @@ export function stagesFor(
   // One write of a merged packet serves many datagrams of a tunnel.
   const tunnel = ports.slice(0, job.bridge ? 2 : 1).some(({ label }) => label.startsWith('udp:'));
   const tcp = types.filter((type) => type !== 'udp-datagrams');
-  const plain = (gro ?? split ?? mtu ?? fix ?? rate ?? speed) === undefined;
+  const plain = ![gro, split, mtu, fix, rate, speed].some(Boolean);
   // A pcapng file may hold packets of other interfaces.
   const mixed = capture?.format === 'pcapng' && linkType !== undefined;
   return [
@@ -64,7 +64,10 @@ export function stagesFor(
     split !== undefined &&
       types.length > 0 &&
       merge({ name: 'merge', hold: false, types, ...partial }),
-    tunnel && plain && tcp.length > 0 && merge({ name: 'merge', hold: false, types: tcp, ...partial }),
+    tunnel &&
+      plain &&
+      tcp.length > 0 &&
+      merge({ name: 'merge', hold: false, types: tcp, ...partial }),
     fix === true && checksums({ fillZero: true }),
     mtu !== undefined && cut({ mtu, ignoreDontFragment: job.values['ignore-df'] }),
     (rate ?? speed) !== undefined && pace(rate ? shareOf(rate, job.values.queues) : { speed }),

@@ -6,7 +6,12 @@ import { choice, size } from '../values.js';
 import type { OpenRequest, PortSpec } from './kind.js';
 import { isLive, splitOptions } from './names.js';
 
-const OPTIONS = { promiscuous: 'switch', filter: 'value', direction: 'value', buffer: 'value' } as const;
+const OPTIONS = {
+  promiscuous: 'switch',
+  filter: 'value',
+  direction: 'value',
+  buffer: 'value',
+} as const;
 /** More than the library takes, so that it is the one to refuse. */
 const MOST_FILTER_BYTES = 1 << 19;
 /** What only looks needn't hurry, and then the ring bridges a second's pause. */
@@ -38,7 +43,8 @@ function hintsFor(port: Iface, { role }: OpenRequest, promiscuous: boolean): str
   if (role !== 'input' && port.linkType === 276) {
     throw new PktError('ENOTSUP', `iface:${name} can only be read; name an Ethernet or IP device`);
   }
-  if (status === 'down' && role === 'output') throw new PktError('ENETDOWN', `${name} is down; ${up}`);
+  if (status === 'down' && role === 'output')
+    throw new PktError('ENETDOWN', `${name} is down; ${up}`);
   const deaf = role === 'both' && port.linkType === 1 && !promiscuous;
   return [
     ...(status === 'down' ? [`${name} is down; ${up}.`] : []),
@@ -50,7 +56,8 @@ function hintsFor(port: Iface, { role }: OpenRequest, promiscuous: boolean): str
 export default function parse(text: string, kind: string): PortSpec {
   const [name, options] = splitOptions(text, kind, OPTIONS);
   const { promiscuous = false, filter: path, buffer } = options;
-  const chosen = options.direction && choice('inbound', 'outbound', 'both')(options.direction, 'direction=');
+  const chosen =
+    options.direction && choice('inbound', 'outbound', 'both')(options.direction, 'direction=');
   const bufferSize = buffer ? size(2 ** 20, 2 ** 30)(buffer, 'buffer=') : undefined;
   const label = `${kind}:${name}`;
   return {
@@ -62,16 +69,33 @@ export default function parse(text: string, kind: string): PortSpec {
       const { role, pool, offloads, queue, far } = request;
       // What is forwarded to a live port may leave by this interface, and must not come round again.
       const forwards = far !== undefined && isLive(far);
-      const direction: IfaceDirection = role === 'output' ? 'none' : chosen || (forwards ? 'inbound' : 'both');
+      const direction: IfaceDirection =
+        role === 'output' ? 'none' : chosen || (forwards ? 'inbound' : 'both');
       const shared = (queue?.shared ?? {}) as { filter?: string; fanout?: number };
       if (path !== undefined) shared.filter ??= readFilter(path);
       // Groups are the whole network namespace's, and a process's id may not be its own there.
       if (queue !== undefined) shared.fanout ??= Math.floor(Math.random() * 0x1_0000);
       const latency = forwards ? undefined : RECORDING_LATENCY;
-      const port = new Iface({ name, pool, direction, promiscuous, bufferSize, latency, offloads, ...shared });
+      const port = new Iface({
+        name,
+        pool,
+        direction,
+        promiscuous,
+        bufferSize,
+        latency,
+        offloads,
+        ...shared,
+      });
       try {
         const hints = hintsFor(port, request, promiscuous);
-        return { port, label, name, linkType: port.linkType, offloads: offloads ? OFFLOADS : [], hints };
+        return {
+          port,
+          label,
+          name,
+          linkType: port.linkType,
+          offloads: offloads ? OFFLOADS : [],
+          hints,
+        };
       } catch (error) {
         port[Symbol.dispose]();
         throw error;

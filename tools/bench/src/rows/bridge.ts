@@ -3,6 +3,7 @@ import { once } from 'node:events';
 import { EAL_ARGUMENTS } from '@pkt/testing/dpdk';
 import { ADDRESSES, Background, Link } from '@pkt/testing/link';
 import { connect } from '@pkt/testing/netns';
+import { timeTransfer } from '../iperf.js';
 import { check, type Row, type Side, type Trial } from '../row.js';
 
 const RIGHT = ADDRESSES.ipv4[1];
@@ -27,7 +28,6 @@ const testpmd: Forwarder = async (link) => {
   return program;
 };
 
-/** Nanoseconds for each 1000 bytes of one TCP stream, so 8000 over the figure is Gbit/s. */
 function throughput(forwarder: Forwarder): Side {
   return async (): Promise<Trial> => {
     const link = new Link();
@@ -38,14 +38,9 @@ function throughput(forwarder: Forwarder): Side {
     return {
       async run() {
         program.child.kill('SIGCONT');
-        const args = ['--client', RIGHT, '--time', '2', '--json'];
-        const report = await new Background(link.left, 'iperf3', args).output();
+        const measure = await timeTransfer(link.left, RIGHT);
         program.child.kill('SIGSTOP');
-        const { end } = JSON.parse(report) as {
-          end: { sum_received?: { bytes: number; seconds: number } };
-        };
-        check(end.sum_received !== undefined && end.sum_received.bytes > 0, 'nothing arrived');
-        return { nsPerItem: (end.sum_received.seconds * 1e9) / (end.sum_received.bytes / 1000) };
+        return measure;
       },
       async close() {
         link[Symbol.dispose]();
