@@ -85,7 +85,11 @@ test('a bridge of two interfaces carries large frames, on two queues', async () 
 function contents(path, ...filter) {
   const dump = output('tcpdump', ['-r', path, '-nn', '-tt', '-xx', ...filter]);
   const times = dump.match(/^[\d.]+/gm);
-  return { frames: dump.replace(/^\d.*/gm, ''), count: times.length, span: times.at(-1) - times[0] };
+  return {
+    frames: dump.replace(/^\d.*/gm, ''),
+    count: times.length,
+    span: times.at(-1) - times[0],
+  };
 }
 
 test('a capture is replayed and recorded byte for byte, at three paces', async () => {
@@ -99,15 +103,32 @@ test('a capture is replayed and recorded byte for byte, at three paces', async (
   for (const [index, pace] of paces.entries()) {
     const [ours, theirs] = ['ours.pcapng', 'theirs.pcap'].map((name) => work.path(index + name));
     const limit = String(count);
-    const tcpdump = ['-Z', 'root', '-i', 'eth0', '--immediate-mode', '-s', '2000', '-c', limit, '-w', theirs];
+    const tcpdump = [
+      '-Z',
+      'root',
+      '-i',
+      'eth0',
+      '--immediate-mode',
+      '-s',
+      '2000',
+      '-c',
+      limit,
+      '-w',
+      theirs,
+    ];
     const recorders = await Promise.all([
       serving(right, 'run', 'iface:eth0', ours, '--count', limit, '--no-telemetry'),
       new Background(right, 'tcpdump', tcpdump).printed(/listening/),
     ]);
-    const replay = JSON.parse(await pkt(left, 'run', sample, 'iface:eth0', '--json', ...pace).output());
+    const replay = JSON.parse(
+      await pkt(left, 'run', sample, 'iface:eth0', '--json', ...pace).output(),
+    );
     expect([replay.output.packets, nonzero(replay.output.dropped)]).toEqual([count, {}]);
     await Promise.all(recorders.map((recorder) => recorder.output()));
-    expect([contents(ours).frames === frames, contents(theirs).frames === frames]).toEqual([true, true]);
+    expect([contents(ours).frames === frames, contents(theirs).frames === frames]).toEqual([
+      true,
+      true,
+    ]);
     // Load can only make it slower.
     if (index > 0) expect(replay.elapsedNs).toBeGreaterThan(0.38e9);
   }

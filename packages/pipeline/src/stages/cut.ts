@@ -31,8 +31,8 @@ class Cut implements Stage {
 
   get stats(): Counts {
     if (this.#gso === undefined) return {};
-    const { segmented, segments, unparsed, refused } = this.#gso.stats;
-    return { segmented, segments, unparsed, refused };
+    const { segmented, segments, trimmedBytes, unparsed, refused } = this.#gso.stats;
+    return { segmented, segments, trimmedBytes, unparsed, refused };
   }
 
   get tally(): Tally {
