@@ -108,3 +108,27 @@ test('show prints what comes before a cut, and ends quietly when its pipe is clo
     '',
   ]);
 });
+
+test('gro merges neither opposite directions nor across sections, and blocks keep their places', () => {
+  const packets = (directions, from) =>
+    directions.map((direction, index) => le.packet(frames[from + index], {}, [way(direction)]));
+  const head = [le.section(), le.interface()];
+  const input = Buffer.concat([
+    ...head,
+    ...packets([1, 1, 2, 2], 0),
+    secrets,
+    ...head,
+    ...packets([2, 2], 4),
+  ]);
+  here('gro - merged.pcapng', { input });
+  const lines = here('show merged.pcapng --json').stdout.trim().split('\n').map(JSON.parse);
+  expect(lines.map(({ port, direction, length }) => [port, direction, length - 54])).toEqual([
+    ...[
+      [0, 'inbound', 20],
+      [0, 'outbound', 20],
+    ],
+    [1, 'outbound', 20],
+  ]);
+  const merged = readFileSync(directory.path('merged.pcapng'));
+  expect(merged.indexOf(secrets) + secrets.length).toBe(merged.lastIndexOf(le.section()));
+});

@@ -58,7 +58,7 @@ export function annotate(
     if (bare) store<i32>(job + Reading.BareNote, note);
   }
   store<i32>(packet + load<i32>(job + Job.NoteField), note);
-  if (traits & Trait.Comments) store<i32>(packet + load<i32>(job + Reading.CommentField), 1);
+  if (traits & Trait.Comments) store<u8>(packet + load<i32>(job + Reading.CommentField), 1);
   const direction = (traits & Trait.Direction) << PacketFlags.CoreShift;
   store<i32>(packet + Meta.Flags, load<i32>(packet + Meta.Flags) | direction);
   return note;

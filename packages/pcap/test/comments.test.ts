@@ -3,7 +3,8 @@ import { Worker } from 'node:worker_threads';
 import { afterAll, expect, test } from '@jest/globals';
 import { Burst, DynamicField, Mempool, reclaimThread, Ring } from '@pkt/mbuf';
 import { allocateBlock, freeBlock } from '@pkt/mbuf/internal';
-import { commentField, createCapture, getComments, setComments } from '@pkt/pcap';
+import { commentField, createCapture, getComments, openCapture, setComments } from '@pkt/pcap';
+import { CaptureBuilder } from '@pkt/testing/captures';
 import { codeOf } from '@pkt/testing/errors';
 import { collector, readAll } from './support.js';
 
@@ -81,4 +82,34 @@ test('a stray number for a note is ignored, and the packet is written', async ()
     field.set(burst.at(-1), stray);
   }
   expect((await commentsWritten(burst))[0]).toEqual([[], [], [], [], []]);
+});
+
+test("a reader's notes are collected too, but not those of held packets, or of a reader that rests", async () => {
+  const le = new CaptureBuilder();
+  const filler = Buffer.alloc(20_000, 'x');
+  async function* source(count) {
+    yield Buffer.concat([le.section(), le.interface()]);
+    for (let index = 0; index < count; index++) {
+      yield le.packet(new Uint8Array(4), {}, [
+        [1, String(index)],
+        [2989, filler],
+      ]);
+    }
+  }
+  const address = allocateBlock(8 << 20, 'a probe');
+  freeBlock(address);
+  using burst = new Burst(1);
+  using held = new Burst();
+  await using resting = await openCapture(source(2), { pool });
+  await resting.receive(burst);
+  burst.free();
+  await using input = await openCapture(source(2000), { pool });
+  for (let index = 0; await input.receive(burst); index++, burst.free()) {
+    if (index % 500 === 0) burst.moveTo(held);
+  }
+  await resting.receive(held);
+  expect([...held].flatMap(getComments)).toEqual(['0', '500', '1000', '1500', '1']);
+  const after = allocateBlock(8 << 20, 'a probe');
+  freeBlock(after);
+  expect(after - address).toBeLessThan(20 << 20);
 });

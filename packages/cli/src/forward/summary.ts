@@ -43,8 +43,12 @@ function besides({ spec, stats }: PortOutcome, role: 'input' | 'output'): [strin
   const dropped = spec.dropped(stats);
   if (isLive(spec)) return [describeReasons('dropped', dropped), { dropped }];
   if (role === 'output') return ['', { ...dropped, ...stats.extra }];
-  const { skippedBlocks: otherBlocks, clampedTimestamps: timesOutOfRange } = stats.extra;
-  return [describeReasons('besides', { otherBlocks, timesOutOfRange }), stats.extra];
+  const { skippedBlocks: blocks, clampedTimestamps: times } = stats.extra;
+  const parts = [
+    blocks > 0 && `, and ${countOf(blocks, 'other block')}`,
+    times > 0 && `; ${countOf(times, 'timestamp')} out of range`,
+  ];
+  return [parts.filter(Boolean).join(''), stats.extra];
 }
 
 function summarizeRun({ stats, ports: [from, to], elapsedNs }: Outcome): Summary {

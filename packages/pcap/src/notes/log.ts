@@ -42,11 +42,14 @@ const enum Page {
 let fields: { note: DynamicField; comments: DynamicField } | undefined;
 let log = 0;
 
-/** The fields for a note's address and for the mark that it has comments. They are claimed late. */
+/**
+ * The fields for a note's address and for the mark that it has comments, claimed at first need. The
+ * address can't be the mark, since GRO must merge packets whose notes hold only a direction or a place.
+ */
 export function noteFields(): { note: DynamicField; comments: DynamicField } {
   return (fields ??= {
-    comments: new DynamicField({ name: '@pkt/pcap comments' }),
     note: new DynamicField({ name: '@pkt/pcap notes' }),
+    comments: new DynamicField({ name: '@pkt/pcap comments', type: 'u8' }),
   });
 }
 

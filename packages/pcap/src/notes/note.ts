@@ -73,7 +73,7 @@ export function storeOptions(packet: number, options: readonly CaptureOption[]):
     i32[(note + Note.OptionsSize) >> 2] = bytes.length;
     copyIn(note + Note.Options, bytes);
     i32[(packet + fields.note.offset) >> 2] = note;
-    i32[(packet + fields.comments.offset) >> 2] = Number((traits & Trait.Comments) !== 0);
+    u8[packet + fields.comments.offset] = Number((traits & Trait.Comments) !== 0);
   });
 }
 
