@@ -23,3 +23,16 @@ test.each([
   expect([status, loaded.some((url) => url.includes('/gro/'))]).toEqual([0, true]);
   expect(loaded.filter((url) => url.includes('/node_modules/@pkt/'))).toEqual([]);
 });
+
+test("the packages' dynamic fields fit in a packet together", () => {
+  using directory = scratch();
+  const flags = ['--workers', '1', '--gro', '--mtu', '1500', '--measure', '--duration', '0'];
+  const outcome = pkt([
+    'run',
+    'udp:127.0.0.1:0',
+    directory.path('out.pcapng'),
+    ...flags,
+    '--no-telemetry',
+  ]);
+  expect(outcome).toMatchObject({ status: 0, stdout: expect.stringMatching(/^wrote/m) });
+});

@@ -84,6 +84,19 @@ export interface LatencyStats {
   readonly p999: number;
 }
 
+/** Where a packet has the time of its stamp, and the address of the meter that stamped it or 0. */
+interface StampFields {
+  readonly time: number;
+  readonly meter: number;
+}
+
+function claimFields(): StampFields {
+  return {
+    time: new DynamicField({ name: '@pkt/metrics time', type: 'f64' }).offset,
+    meter: new DynamicField({ name: '@pkt/metrics meter', type: 'i32' }).offset,
+  };
+}
+
 function create(options: LatencyOptions): HeapObject {
   checkOptions('Latency', options, ['name', 'interval']);
   const interval = checkTimeout('interval', options.interval ?? 1e6);
@@ -155,14 +168,11 @@ function percentileAt(base: number, percent: number): number {
  */
 export class Latency {
   readonly #object: HeapObject;
-  /** Where a packet's metadata has the time of its stamp. */
-  readonly #time: number = new DynamicField({ name: '@pkt/metrics time', type: 'f64' }).offset;
-  /** Where it has the address of the meter that stamped it, or 0. */
-  readonly #meter: number = new DynamicField({ name: '@pkt/metrics meter', type: 'i32' }).offset;
+  #fields: StampFields | undefined;
 
   /**
-   * Starts with no samples. The first one made claims 12 bytes of dynamic fields for all.
-   * @throws `EEXIST` if the name is taken, `ENOSPC` if packets have no room for the fields.
+   * Starts with no samples.
+   * @throws `EEXIST` if the name is taken.
    */
   constructor(options?: LatencyOptions);
   /** @internal */
@@ -208,18 +218,20 @@ export class Latency {
    * Stamps the first packet that has no stamp, if the interval has passed. Packets stay in the burst.
    * @param now - The time in nanoseconds. Default: the clock's.
    * @returns Whether it stamped one.
+   * @throws `ENOSPC` if packets have no room for the 12 bytes of dynamic fields that stamps take.
    */
   stamp(burst: Burst, now: number = clock()): boolean {
     const { address } = this.#object;
     const base = address >> 3;
     const first = (burstHandle(burst) + List.Items) >> 2;
+    const { time, meter } = (this.#fields ??= claimFields());
     if (!isDue(base, checkTime(now))) return false;
     for (let item = first, end = first + burst.length; item < end; item++) {
       const packet = i32[item];
-      if (i32[(packet + this.#meter) >> 2] !== 0) continue;
+      if (i32[(packet + meter) >> 2] !== 0) continue;
       if (!claimStamp(base, now)) return false;
-      i32[(packet + this.#meter) >> 2] = address;
-      f64[(packet + this.#time) >> 3] = now;
+      i32[(packet + meter) >> 2] = address;
+      f64[(packet + time) >> 3] = now;
       return true;
     }
     return false;
@@ -234,16 +246,23 @@ export class Latency {
     const { address } = this.#object;
     const base = address >> 3;
     const first = (burstHandle(burst) + List.Items) >> 2;
+    const { time, meter } = (this.#fields ??= claimFields());
     if (now !== undefined) checkTime(now);
     let found = 0;
     for (let item = first, end = first + burst.length; item < end; item++) {
       const packet = i32[item];
-      if (i32[(packet + this.#meter) >> 2] !== address) continue;
-      record(base, (now ??= clock()) - f64[(packet + this.#time) >> 3]);
-      i32[(packet + this.#meter) >> 2] = 0;
+      if (i32[(packet + meter) >> 2] !== address) continue;
+      record(base, (now ??= clock()) - f64[(packet + time) >> 3]);
+      i32[(packet + meter) >> 2] = 0;
       found++;
     }
     return found;
+  }
+
+  /** Adds a sample, in nanoseconds, that you timed yourself. It needs no field of a packet. */
+  record(latency: number): void {
+    if (typeof latency !== 'number') throw invalid('latency', 'a number of nanoseconds', latency);
+    record(this.#object.address >> 3, latency);
   }
 
   /** The latency that `percent` of the samples did not exceed, within 1%. */

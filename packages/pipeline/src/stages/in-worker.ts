@@ -1,45 +1,49 @@
 // A stage's context in a worker. The ports and the counts are in the pipeline's thread, so a packet
 // is only marked with its fate here, and meets it when it is back.
 import type { WorkerContext } from '@pkt/distributor';
-import { type Burst, DynamicField, type Mbuf, Mempool, now, PktError } from '@pkt/mbuf';
-import { checkName, HeapObject, List, liveHandle, mbufAt } from '@pkt/mbuf/internal';
+import { type Burst, DynamicFlag, type Mbuf, Mempool, now, PktError } from '@pkt/mbuf';
+import { checkName, HeapObject, List, liveHandle, mbufAt, Meta } from '@pkt/mbuf/internal';
 import { readText, views, withLock, writeText } from '@pkt/mbuf/internal';
 import type { StageContext } from '../stage.js';
 
-const { i32, u8 } = views;
+const { i32, u8, u16 } = views;
 
-/** From FirstReason on, each is a place in the table of reasons. */
-const enum Fate {
-  None = 0,
-  Reply = 1,
-  Drop = 2,
-  FirstReason = 3,
-  Count = 256,
+/** A table in the heap, of which each entry but the first is the text of a reason. */
+const enum Table {
+  Lock = 0,
+  /** The masks of the two flags, which are claimed only once a worker needs them. */
+  DropMask = 4,
+  ReplyMask = 8,
+  EntrySize = 64,
+  Entries = 256,
 }
 
-/** The table's first entry is its lock. */
-const ENTRY_SIZE = 64;
+/** Counts under the stage's name. */
+const NO_REASON = 0;
+/** A packet that is to be dropped has no use for this field, which then holds its reason's entry. */
+const REASON = Meta.SegmentSize;
 
-function fateOffset(): number {
-  return new DynamicField({ name: '@pkt/pipeline fate', type: 'u8' }).offset;
+function openTable(): number {
+  return HeapObject.obtain('table', 'drop reasons', Table.Entries * Table.EntrySize).address;
 }
 
-function reasonTable(): number {
-  return HeapObject.obtain('table', 'drop reasons', Fate.Count * ENTRY_SIZE).address;
-}
-
-/** When the table is full, a drop counts under the stage's name. */
-function fateFor(reason: string): number {
+function entryFor(table: number, reason: string): number {
   checkName('reason', reason);
-  const table = reasonTable();
-  return withLock(table, () => {
-    for (let fate = Fate.FirstReason; fate < Fate.Count; fate++) {
-      const entry = table + fate * ENTRY_SIZE;
-      if (u8[entry] === 0) writeText(entry, ENTRY_SIZE, reason);
-      if (readText(entry) === reason) return fate;
+  return withLock(table + Table.Lock, () => {
+    for (let index = 1; index < Table.Entries; index++) {
+      const entry = table + index * Table.EntrySize;
+      if (u8[entry] === 0) writeText(entry, Table.EntrySize, reason);
+      if (readText(entry) === reason) return index;
     }
-    return Fate.Drop;
+    return NO_REASON;
   });
+}
+
+function mark(packet: Mbuf, table: number, mask: Table.DropMask | Table.ReplyMask): void {
+  const name = mask === Table.DropMask ? '@pkt/pipeline drop' : '@pkt/pipeline reply';
+  i32[(liveHandle(packet) + Meta.Flags) >> 2] |= i32[(table + mask) >> 2] ||= new DynamicFlag({
+    name,
+  }).mask;
 }
 
 function notInWorker(): never {
@@ -47,9 +51,8 @@ function notInWorker(): never {
 }
 
 function contextFor({ worker, data }: WorkerContext): StageContext {
-  const offset = fateOffset();
-  const fates = new Map<string | undefined, number>([[undefined, Fate.Drop]]);
-  const mark = (packet: Mbuf, fate: number): void => void (u8[liveHandle(packet) + offset] = fate);
+  const table = openTable();
+  const entries = new Map<string | undefined, number>([[undefined, NO_REASON]]);
   return {
     ...{ worker, data, state: 'running', send: notInWorker, destinationOf: notInWorker },
     get now() {
@@ -59,10 +62,13 @@ function contextFor({ worker, data }: WorkerContext): StageContext {
       return Mempool.default;
     },
     drop(packet, reason) {
-      if (!fates.has(reason) && fates.size < Fate.Count) fates.set(reason, fateFor(reason!));
-      mark(packet, fates.get(reason) ?? Fate.Drop);
+      if (!entries.has(reason) && entries.size < Table.Entries) {
+        entries.set(reason, entryFor(table, reason!));
+      }
+      mark(packet, table, Table.DropMask);
+      u16[(packet.handle + REASON) >> 1] = entries.get(reason) ?? NO_REASON;
     },
-    reply: (packet) => mark(packet, Fate.Reply),
+    reply: (packet) => mark(packet, table, Table.ReplyMask),
   };
 }
 
@@ -77,21 +83,27 @@ export function complete<Data>(context: StageContext | WorkerContext): StageCont
 
 /** The other end, in the pipeline's thread. */
 export class Fates {
-  readonly #offset = fateOffset();
+  readonly #table = openTable();
   readonly #reasons: (string | undefined)[] = [];
 
   /** Drops and sends the marked packets of a burst, from an index on. */
   carryOut(burst: Burst, from: number, context: StageContext): void {
+    const drop = i32[(this.#table + Table.DropMask) >> 2];
+    const either = drop | i32[(this.#table + Table.ReplyMask) >> 2];
+    if (either === 0) return;
     const first = (burst.handle + List.Items) >> 2;
     for (let item = first + from, end = first + burst.length; item < end; item++) {
-      const fate = u8[i32[item] + this.#offset];
-      if (fate === Fate.None) continue;
-      u8[i32[item] + this.#offset] = Fate.None;
-      const packet = mbufAt(i32[item]);
-      if (fate === Fate.Reply) context.reply(packet);
-      else if (fate === Fate.Drop) context.drop(packet);
-      else
-        context.drop(packet, (this.#reasons[fate] ??= readText(reasonTable() + fate * ENTRY_SIZE)));
+      const handle = i32[item];
+      const flags = i32[(handle + Meta.Flags) >> 2];
+      if ((flags & either) === 0) continue;
+      i32[(handle + Meta.Flags) >> 2] = flags & ~either;
+      if ((flags & drop) === 0) context.reply(mbufAt(handle));
+      else context.drop(mbufAt(handle), this.#reasonAt(u16[(handle + REASON) >> 1]));
     }
+  }
+
+  #reasonAt(index: number): string | undefined {
+    if (index === NO_REASON || index >= Table.Entries) return undefined;
+    return (this.#reasons[index] ??= readText(this.#table + index * Table.EntrySize));
   }
 }
