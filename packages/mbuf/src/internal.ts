@@ -15,7 +15,7 @@ export {
 export { setProbe, setTracerPath } from './watch/tracer.js';
 export { CHECKED, checkFindings } from './heap/checks.js';
 export { Lifetime, Weight } from './heap/lifetime.js';
-export { allocateOwnedBlock, closeWithThread, disposalBy } from './heap/owned-block.js';
+export { allocateOwnedBlock, disposalBy } from './heap/owned-block.js';
 export { burstHandle } from './burst.js';
 export * from './check.js';
 export { clockEpoch } from './heap/time-of-day.js';

@@ -107,7 +107,6 @@ export const enum Block {
   IsBurst = 1,
   IsPool = 2,
   IsRing = 3,
-  IsDescriptor = 4,
 }
 
 /** Values of Block.Serial. That of an open block is Base plus a count, and so its own. */

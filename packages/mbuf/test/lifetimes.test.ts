@@ -85,25 +85,19 @@ test('named objects stay, as do those whose name was read and pools with packets
 
 onLinux.each(['exit', 'terminate'])('what a Worker leaves at its %s comes back unasked', (how) => {
   const body = async ({ Mempool, once, PortCounters, reclaimThread, Ring, thread }, how) => {
-    const fs = process.getBuiltinModule('node:fs');
     const pool = new Mempool({ name: 'main', count: 64 });
     const ring = new Ring({ name: 'main' });
-    const fd = fs.openSync('/dev/null');
-    const worker = thread(
-      (lib, { how, fd }) => {
-        const [pool, burst] = [lib.Mempool.lookup('main'), new lib.Burst(5)];
-        pool.allocateBulk(burst, 4);
-        burst.push(pool.allocate());
-        lib.Ring.lookup('main').enqueue(burst.at(0));
-        globalThis.kept = [burst, new lib.Ring(), new lib.Mempool()];
-        globalThis.kept.push(new lib.PortCounters({ name: 'left' }));
-        globalThis.kept[1].enqueue(pool.allocate());
-        lib.closeWithThread(fd);
-        lib.parentPort.postMessage(0);
-        while (how === 'terminate');
-      },
-      { how, fd },
-    );
+    const worker = thread((lib, how) => {
+      const [pool, burst] = [lib.Mempool.lookup('main'), new lib.Burst(5)];
+      pool.allocateBulk(burst, 4);
+      burst.push(pool.allocate());
+      lib.Ring.lookup('main').enqueue(burst.at(0));
+      globalThis.kept = [burst, new lib.Ring(), new lib.Mempool()];
+      globalThis.kept.push(new lib.PortCounters({ name: 'left' }));
+      globalThis.kept[1].enqueue(pool.allocate());
+      lib.parentPort.postMessage(0);
+      while (how === 'terminate');
+    }, how);
     const { threadId } = worker;
     const exit = once(worker, 'exit');
     await once(worker, 'message');
@@ -113,9 +107,9 @@ onLinux.each(['exit', 'terminate'])('what a Worker leaves at its %s comes back u
     }
     const left = [pool.inUse, ...[Ring, Mempool, PortCounters].map((kind) => kind.list().length)];
     ring.reset();
-    return [left, fs.existsSync(`/proc/self/fd/${fd}`), reclaimThread(threadId)];
+    return [left, reclaimThread(threadId)];
   };
-  expect(result(body, how, withEnv({}))).toEqual([[1, 1, 1, 0], false, 4]);
+  expect(result(body, how, withEnv({}))).toEqual([[1, 1, 1, 0], 4]);
 });
 
 test.each(['single', 'multi'])('closing a %s ring that a thread is using loses nothing', (mode) => {

@@ -12,6 +12,8 @@
 #include <rte_mbuf.h>
 
 #define BURST 32
+/* Bursts whose buffers come to 256 MB. */
+#define COLD_BURSTS 4096
 
 #define CHECK(condition)                                                                           \
 	do {                                                                                       \
@@ -46,6 +48,41 @@ static inline struct rte_mempool *bench_pool(const char *name, unsigned count, u
 
 	CHECK(pool != NULL);
 	return pool;
+}
+
+/* The frames of a row's dpdkInput: in the file, each has 32 bits of length before it. */
+static struct bench_frame {
+	uint32_t length;
+	uint8_t *bytes;
+} bench_input[BURST];
+
+static inline void bench_read_input(void)
+{
+	FILE *file = fopen(getenv("BENCH_INPUT"), "rb");
+
+	CHECK(file != NULL);
+	for (struct bench_frame *frame = bench_input; frame < bench_input + BURST; frame++) {
+		if (fread(&frame->length, sizeof(frame->length), 1, file) != 1)
+			break;
+		frame->bytes = malloc(frame->length);
+		CHECK(fread(frame->bytes, frame->length, 1, file) == 1);
+	}
+	fclose(file);
+}
+
+/* Prints packets that the first round made, to be compared with ours. Later calls do nothing. */
+static inline void bench_output(struct rte_mbuf **packets, unsigned count)
+{
+	static int done;
+
+	for (unsigned i = 0; !done && i < count; i++) {
+		printf("output ");
+		for (const struct rte_mbuf *m = packets[i]; m != NULL; m = m->next)
+			for (unsigned at = 0; at < m->data_len; at++)
+				printf("%02x", rte_pktmbuf_mtod(m, const uint8_t *)[at]);
+		printf("\n");
+	}
+	done = 1;
 }
 
 static inline int bench_main(int argc, char **argv, const struct row *rows, size_t count)

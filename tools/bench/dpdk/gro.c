@@ -22,7 +22,7 @@ struct frame {
 
 static struct rte_mempool *pool;
 static struct frame frames[MOST_PACKETS];
-static struct rte_mbuf *packets[MOST_PACKETS];
+static struct rte_mbuf *packets[COLD_BURSTS * BURST];
 
 /* Segments of `flows` flows, taking turns. */
 static void make_frames(unsigned flows, unsigned count)
@@ -53,6 +53,15 @@ static void make_frames(unsigned flows, unsigned count)
 		frame->ip.hdr_checksum = rte_ipv4_cksum(&frame->ip);
 		frame->tcp.cksum = rte_ipv4_udptcp_cksum(&frame->ip, &frame->tcp);
 	}
+}
+
+/* The benchmark's own frames, so that the two sides' output can be compared. */
+static void read_frames(unsigned bursts)
+{
+	pool = bench_pool("bench", RTE_MAX(bursts * BURST + 1023, 32767u), RTE_MBUF_DEFAULT_BUF_SIZE);
+	bench_read_input();
+	for (unsigned i = 0; i < BURST; i++)
+		memcpy(&frames[i], bench_input[i].bytes, sizeof(struct frame));
 }
 
 static void fill(struct rte_mbuf **burst, unsigned count, size_t bytes)
@@ -96,18 +105,20 @@ static void write_checksums(struct rte_mbuf *m)
 	frame->tcp.cksum = rte_ipv4_udptcp_cksum_mbuf(m, &frame->ip, offsetof(struct frame, tcp));
 }
 
-static uint64_t run_bursts(unsigned flows, unsigned batches, int checksums)
+static uint64_t run_bursts(unsigned flows, unsigned batches, unsigned bursts, int checksums)
 {
+	static int rounds;
+	const int whole = checksums || bursts == COLD_BURSTS || rounds++ == 0;
 	const struct rte_gro_param param = {RTE_GRO_TCP_IPV4, flows, BURST / flows};
 	double begin = bench_now(), timed = 0;
 
 	for (unsigned batch = 0; batch < batches; batch++) {
-		for (unsigned i = 0; i < BATCH_BURSTS; i++)
-			fill(packets + i * BURST, BURST, checksums ? sizeof(struct frame) : HEADERS);
+		for (unsigned i = 0; i < bursts; i++)
+			fill(packets + i * BURST, BURST, whole ? sizeof(struct frame) : HEADERS);
 
 		double start = bench_now();
 
-		for (unsigned i = 0; i < BATCH_BURSTS; i++) {
+		for (unsigned i = 0; i < bursts; i++) {
 			struct rte_mbuf **burst = packets + i * BURST;
 
 			if (checksums)
@@ -117,11 +128,12 @@ static uint64_t run_bursts(unsigned flows, unsigned batches, int checksums)
 				write_checksums(burst[flow]);
 		}
 		timed += bench_now() - start;
-		for (unsigned i = 0; i < BATCH_BURSTS; i++)
+		bench_output(packets, flows);
+		for (unsigned i = 0; i < bursts; i++)
 			check_and_free(packets + i * BURST, flows, BURST / flows);
 	}
 	bench_untimed = bench_now() - begin - timed;
-	return (uint64_t)batches * BATCH_BURSTS * BURST;
+	return (uint64_t)batches * bursts * BURST;
 }
 
 static void *context;
@@ -153,22 +165,24 @@ static uint64_t run_table(unsigned flows, unsigned batches)
 	return (uint64_t)batches * count;
 }
 
-static void setup_1(void) { make_frames(1, BURST); }
-static void setup_16(void) { make_frames(16, BURST); }
+static void setup_hot(void) { read_frames(BATCH_BURSTS); }
+static void setup_cold(void) { read_frames(COLD_BURSTS); }
 static void setup_256(void) { setup_table(256); }
 static void setup_4096(void) { setup_table(4096); }
-static uint64_t run_1(void) { return run_bursts(1, 512, 0); }
-static uint64_t run_16(void) { return run_bursts(16, 512, 0); }
-static uint64_t run_checksums(void) { return run_bursts(1, 128, 1); }
+static uint64_t run_1(void) { return run_bursts(1, 512, BATCH_BURSTS, 0); }
+static uint64_t run_16(void) { return run_bursts(16, 512, BATCH_BURSTS, 0); }
+static uint64_t run_cold(void) { return run_bursts(16, 1, COLD_BURSTS, 0); }
+static uint64_t run_checksums(void) { return run_bursts(1, 128, BATCH_BURSTS, 1); }
 static uint64_t run_256(void) { return run_table(256, 64); }
 static uint64_t run_4096(void) { return run_table(4096, 1); }
 
 int main(int argc, char **argv)
 {
 	static const struct row rows[] = {
-		{"gro-1", setup_1, run_1},
-		{"gro-16", setup_16, run_16},
-		{"gro-checksums", setup_1, run_checksums},
+		{"gro-1", setup_hot, run_1},
+		{"gro-16", setup_hot, run_16},
+		{"gro-16-cold", setup_cold, run_cold},
+		{"gro-checksums", setup_hot, run_checksums},
 		{"gro-table-256", setup_256, run_256},
 		{"gro-table-4096", setup_4096, run_4096},
 	};

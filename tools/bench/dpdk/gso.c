@@ -6,7 +6,7 @@
 #include <rte_ethdev.h>
 #include <rte_gso.h>
 
-#define ROUNDS 10000
+#define ROUNDS 8192
 #define SEGMENTS 44
 #define MSS 1460
 
@@ -14,14 +14,28 @@ static struct rte_gso_ctx context = {
 	.gso_types = RTE_ETH_TX_OFFLOAD_TCP_TSO,
 	.gso_size = TCP_HEADERS + MSS,
 };
-static struct rte_mbuf *whole;
+static struct rte_mbuf *wholes[COLD_BURSTS];
+static unsigned whole_count;
 
-static void setup(void)
+static void setup_with(unsigned count)
 {
-	context.direct_pool = bench_pool("headers", 8191, RTE_MBUF_DEFAULT_BUF_SIZE);
-	context.indirect_pool = bench_pool("pieces", 8191, 0);
-	whole = bench_segment(bench_pool("large", 511, UINT16_MAX), 40000, SEGMENTS * MSS);
+	struct rte_mempool *large = bench_pool("large", count + 511, UINT16_MAX);
+
+	context.direct_pool = bench_pool("headers", 8191, RTE_PKTMBUF_HEADROOM + 128);
+	context.indirect_pool = getenv("ONE") ? context.direct_pool : bench_pool("pieces", 8191, 0);
+	bench_read_input();
+	for (whole_count = 0; whole_count < count; whole_count++) {
+		struct rte_mbuf *m = wholes[whole_count] = rte_pktmbuf_alloc(large);
+
+		memcpy(rte_pktmbuf_append(m, bench_input->length), bench_input->bytes, bench_input->length);
+		m->l2_len = RTE_ETHER_HDR_LEN;
+		m->l3_len = sizeof(struct rte_ipv4_hdr);
+		m->l4_len = sizeof(struct rte_tcp_hdr);
+	}
 }
+
+static void setup(void) { setup_with(1); }
+static void setup_cold(void) { setup_with(COLD_BURSTS); }
 
 static struct rte_ipv4_hdr *ip_of(struct rte_mbuf *m)
 {
@@ -43,6 +57,8 @@ static inline uint64_t run(bool checksums)
 	struct rte_mbuf *segments[64];
 
 	for (int round = 0; round < ROUNDS; round++) {
+		struct rte_mbuf *whole = wholes[round & (whole_count - 1)];
+
 		/* A reference stands in for a clone, whose segments' headers DPDK would flag as indirect. */
 		rte_mbuf_refcnt_update(whole, 1);
 		whole->ol_flags = RTE_MBUF_F_TX_IPV4 | RTE_MBUF_F_TX_TCP_SEG;
@@ -57,6 +73,8 @@ static inline uint64_t run(bool checksums)
 			CHECK(m->pkt_len == TCP_HEADERS + MSS);
 			CHECK(!checksums || rte_ipv4_udptcp_cksum_mbuf_verify(m, ip_of(m), l4) == 0);
 		}
+		if (round == 0)
+			bench_output(segments, SEGMENTS);
 		rte_pktmbuf_free_bulk(segments, SEGMENTS);
 	}
 	CHECK(rte_mempool_full(context.direct_pool) && rte_mempool_full(context.indirect_pool));
@@ -78,6 +96,7 @@ int main(int argc, char **argv)
 	static const struct row rows[] = {
 		{"gso", setup, run_plain},
 		{"gso-checksums", setup, run_checksums},
+		{"gso-checksums-cold", setup_cold, run_checksums},
 	};
 
 	return bench_main(argc, argv, rows, RTE_DIM(rows));

@@ -12,6 +12,7 @@
 static struct rte_member_setsum *summary;
 static uint32_t keys[KEYS][KEY_LENGTH / 4];
 static uint32_t stream[KEYS][KEY_LENGTH / 4];
+static member_set_t expected[KEYS];
 static uint64_t heaviest_in_stream, rounds;
 
 /* The generator of @pkt/testing/random, so that both sides have the same keys. */
@@ -43,6 +44,13 @@ static void fill(void)
 {
 	for (int key = 0; key < KEYS; key++)
 		CHECK(rte_member_add(summary, keys[key], key % SETS + 1) >= 0);
+	/* Then half of the keys are changed into ones that are absent, in no order. */
+	for (int key = 0; key < KEYS; key++) {
+		const int absent = keys[key][0] & 1;
+
+		keys[key][1] ^= -absent;
+		expected[key] = absent ? RTE_MEMBER_NO_MATCH : key % SETS + 1;
+	}
 }
 
 static void setup_table(void)
@@ -62,15 +70,15 @@ static void setup_bloom(void)
 
 static uint64_t run_single(void)
 {
-	int found = 0, right = 0;
+	int right = 0;
 
 	for (int key = 0; key < KEYS; key++) {
 		member_set_t set;
 
-		found += rte_member_lookup(summary, keys[key], &set);
-		right += set == key % SETS + 1;
+		rte_member_lookup(summary, keys[key], &set);
+		right += set == expected[key];
 	}
-	CHECK(found == KEYS && right > KEYS * 0.99);
+	CHECK(right > KEYS * 0.98);
 	return KEYS;
 }
 
@@ -78,16 +86,16 @@ static uint64_t run_bulk(void)
 {
 	const void *bulk[BULK];
 	member_set_t sets[BULK];
-	int found = 0, right = 0;
+	int right = 0;
 
 	for (int first = 0; first < KEYS; first += BULK) {
 		for (int index = 0; index < BULK; index++)
 			bulk[index] = keys[first + index];
-		found += rte_member_lookup_bulk(summary, bulk, BULK, sets);
+		rte_member_lookup_bulk(summary, bulk, BULK, sets);
 		for (int index = 0; index < BULK; index++)
-			right += sets[index] == index % SETS + 1;
+			right += sets[index] == expected[first + index];
 	}
-	CHECK(found == KEYS && right > KEYS * 0.99);
+	CHECK(right > KEYS * 0.98);
 	return KEYS;
 }
 

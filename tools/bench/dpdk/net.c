@@ -26,25 +26,66 @@ static void setup(void)
 	}
 }
 
+static inline void classify(struct rte_mbuf **packets, unsigned count)
+{
+	for (unsigned i = 0; i < count; i++) {
+		struct rte_mbuf *m = packets[i];
+		struct rte_net_hdr_lens lengths;
+
+		m->packet_type = rte_net_get_ptype(m, &lengths, RTE_PTYPE_ALL_MASK);
+		m->l2_len = lengths.l2_len;
+		m->l3_len = lengths.l3_len;
+		m->l4_len = lengths.l4_len;
+	}
+}
+
+static void check_and_forget(struct rte_mbuf **packets, unsigned count)
+{
+	for (unsigned i = 0; i < count; i++) {
+		struct rte_mbuf *m = packets[i];
+
+		CHECK(m->packet_type == (RTE_PTYPE_L2_ETHER | RTE_PTYPE_L3_IPV4 | RTE_PTYPE_L4_TCP));
+		CHECK(m->l2_len == 14 && m->l3_len == 20 && m->l4_len == 20);
+		m->packet_type = m->tx_offload = 0;
+	}
+}
+
 static uint64_t run_classify(void)
 {
-	for (int i = 0; i < BURST; i++)
-		burst[i]->packet_type = burst[i]->tx_offload = 0;
-	for (int round = 0; round < CLASSIFY_ROUNDS; round++) {
-		for (int i = 0; i < BURST; i++) {
-			struct rte_mbuf *m = burst[i];
-			struct rte_net_hdr_lens lengths;
-
-			m->packet_type = rte_net_get_ptype(m, &lengths, RTE_PTYPE_ALL_MASK);
-			m->l2_len = lengths.l2_len;
-			m->l3_len = lengths.l3_len;
-			m->l4_len = lengths.l4_len;
-		}
-	}
-	for (int i = 0; i < BURST; i++)
-		CHECK((burst[i]->packet_type & RTE_PTYPE_L4_MASK) == RTE_PTYPE_L4_TCP &&
-		      burst[i]->l4_len == sizeof(struct rte_tcp_hdr));
+	for (int round = 0; round < CLASSIFY_ROUNDS; round++)
+		classify(burst, BURST);
+	check_and_forget(burst, BURST);
 	return (uint64_t)CLASSIFY_ROUNDS * BURST;
+}
+
+static struct rte_mbuf *cold[COLD_BURSTS * BURST];
+static struct rte_mempool *cold_pool;
+
+static void setup_cold(void)
+{
+	setup();
+	cold_pool = bench_pool("cold", RTE_DIM(cold) + 1023, RTE_MBUF_DEFAULT_BUF_SIZE);
+}
+
+static uint64_t run_cold(void)
+{
+	double begin = bench_now();
+
+	CHECK(rte_pktmbuf_alloc_bulk(cold_pool, cold, RTE_DIM(cold)) == 0);
+	for (unsigned i = 0; i < RTE_DIM(cold); i++)
+		memcpy(rte_pktmbuf_append(cold[i], FRAME), rte_pktmbuf_mtod(burst[i % BURST], void *), FRAME);
+
+	double start = bench_now();
+
+	for (unsigned i = 0; i < RTE_DIM(cold); i += BURST)
+		classify(cold + i, BURST);
+
+	double timed = bench_now() - start;
+
+	check_and_forget(cold, RTE_DIM(cold));
+	rte_pktmbuf_free_bulk(cold, RTE_DIM(cold));
+	bench_untimed = bench_now() - begin - timed;
+	return RTE_DIM(cold);
 }
 
 static uint64_t run_checksum(void)
@@ -65,6 +106,7 @@ int main(int argc, char **argv)
 {
 	static const struct row rows[] = {
 		{"classify", setup, run_classify},
+		{"classify-cold", setup_cold, run_cold},
 		{"checksum", setup, run_checksum},
 	};
 

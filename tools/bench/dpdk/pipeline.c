@@ -1,4 +1,4 @@
-/* Classify, GRO, reorder and GSO on the 32 frames that are given in hex before the row's id.
+/* Classify, GRO, reorder and GSO on the 32 frames of the row's input.
  * Only the chain is timed. Filling, checking and freeing packets are not. */
 #include "bench.h"
 
@@ -16,16 +16,21 @@
 #define BATCH_BURSTS 8
 #define BATCHES 512
 
-static uint8_t headers[BURST][HEADER_BYTES];
-static unsigned lengths[BURST], total_bytes;
+/* Bursts that are received before the first is processed. */
+static unsigned ahead;
+static unsigned total_bytes;
 static struct rte_mempool *pool;
 static struct rte_reorder_buffer *order;
 static struct rte_gso_ctx gso;
 static uint32_t sequence;
 
-static void setup(void)
+static void setup_with(unsigned bursts)
 {
-	pool = bench_pool("bench", 8191, RTE_MBUF_DEFAULT_BUF_SIZE);
+	ahead = bursts;
+	bench_read_input();
+	for (unsigned i = 0; i < BURST; i++)
+		total_bytes += bench_input[i].length;
+	pool = bench_pool("bench", bursts * BURST + 7935, RTE_MBUF_DEFAULT_BUF_SIZE);
 	order = rte_reorder_create("bench", SOCKET_ID_ANY, 1024);
 	CHECK(order != NULL);
 	gso = (struct rte_gso_ctx){
@@ -42,6 +47,9 @@ static void setup(void)
 	CHECK(rte_reorder_insert(order, first) == 0 && rte_reorder_drain(order, &first, 1) == 1);
 	rte_pktmbuf_free(first);
 }
+
+static void setup(void) { setup_with(BATCH_BURSTS); }
+static void setup_cold(void) { setup_with(COLD_BURSTS); }
 
 static void parse(struct rte_mbuf *m, struct rte_net_hdr_lens *lens)
 {
@@ -109,11 +117,12 @@ static unsigned process(struct rte_mbuf **burst, struct rte_mbuf **output)
 	return count;
 }
 
-static void receive(struct rte_mbuf **burst)
+static void receive(struct rte_mbuf **burst, int whole)
 {
 	CHECK(rte_pktmbuf_alloc_bulk(pool, burst, BURST) == 0);
 	for (unsigned i = 0; i < BURST; i++)
-		memcpy(rte_pktmbuf_append(burst[i], lengths[i]), headers[i], HEADER_BYTES);
+		memcpy(rte_pktmbuf_append(burst[i], bench_input[i].length), bench_input[i].bytes,
+		       RTE_MIN(bench_input[i].length, whole ? FRAME_SIZE : HEADER_BYTES));
 }
 
 static void transmit(struct rte_mbuf **output, unsigned count)
@@ -123,23 +132,28 @@ static void transmit(struct rte_mbuf **output, unsigned count)
 	for (unsigned i = 0; i < count; i++)
 		bytes += output[i]->pkt_len;
 	CHECK(count == BURST && bytes == total_bytes);
+	bench_output(output, count);
 	rte_pktmbuf_free_bulk(output, count);
 }
 
 static uint64_t run(void)
 {
-	struct rte_mbuf *inputs[BATCH_BURSTS][BURST], *outputs[BATCH_BURSTS][2 * BURST];
+	static struct rte_mbuf *inputs[COLD_BURSTS][BURST], *outputs[BATCH_BURSTS][2 * BURST];
+	static int rounds;
+	const int whole = ahead == COLD_BURSTS || rounds++ == 0;
 	unsigned counts[BATCH_BURSTS];
 	double begin = bench_now(), timed = 0;
 
 	for (unsigned batch = 0; batch < BATCHES; batch++) {
-		for (unsigned i = 0; i < BATCH_BURSTS; i++)
-			receive(inputs[i]);
+		const unsigned first = batch * BATCH_BURSTS % ahead;
+
+		for (unsigned i = 0; first == 0 && i < ahead; i++)
+			receive(inputs[i], whole);
 
 		double start = bench_now();
 
 		for (unsigned i = 0; i < BATCH_BURSTS; i++)
-			counts[i] = process(inputs[i], outputs[i]);
+			counts[i] = process(inputs[first + i], outputs[i]);
 		timed += bench_now() - start;
 		for (unsigned i = 0; i < BATCH_BURSTS; i++)
 			transmit(outputs[i], counts[i]);
@@ -150,16 +164,10 @@ static uint64_t run(void)
 
 int main(int argc, char **argv)
 {
-	static const struct row rows[] = {{"pipeline", setup, run}};
+	static const struct row rows[] = {
+		{"pipeline", setup, run},
+		{"pipeline-cold", setup_cold, run},
+	};
 
-	CHECK(argc > BURST + 1);
-	for (unsigned i = 0; i < BURST; i++) {
-		const char *hex = argv[argc - 1 - BURST + i];
-
-		lengths[i] = strlen(hex) / 2;
-		total_bytes += lengths[i];
-		for (unsigned at = 0; at < RTE_MIN(lengths[i], (unsigned)HEADER_BYTES); at++)
-			CHECK(sscanf(hex + 2 * at, "%2hhx", &headers[i][at]) == 1);
-	}
 	return bench_main(argc, argv, rows, RTE_DIM(rows));
 }

@@ -1,6 +1,6 @@
 // pnpm bench [--json] [ID...]
-import { readdirSync } from 'node:fs';
-import { basename } from 'node:path';
+import { existsSync, readdirSync } from 'node:fs';
+import { basename, delimiter, join } from 'node:path';
 import { parseArgs } from 'node:util';
 import { figure, isMissed, meanRatio } from './figures.js';
 import { measure, type Result } from './measure.js';
@@ -15,6 +15,11 @@ const FILES = readdirSync(new URL('./rows', import.meta.url))
   .filter((name) => name.endsWith('.js'))
   .map((name) => basename(name, '.js'))
   .sort((a, b) => ORDER.indexOf(a) - ORDER.indexOf(b));
+
+const TOOLS = [
+  ...['cc', 'pkg-config', 'taskset', 'ip', 'ethtool', 'ping', 'iperf3', 'socat'],
+  ...['tcpdump', 'tcpreplay', 'tshark', 'dpdk-testpmd'],
+];
 
 async function allRows(): Promise<{ file: string; row: Row }[]> {
   const found = [];
@@ -50,13 +55,32 @@ if (unknown.length > 0) {
   process.exit(2);
 }
 
+const isInstalled = (tool: string): boolean =>
+  (process.env.PATH ?? '').split(delimiter).some((folder) => existsSync(join(folder, tool)));
+const missing = TOOLS.filter((tool) => !isInstalled(tool));
+if (missing.length > 0) {
+  console.error(
+    `Missing: ${missing.join(', ')}. Rows that need them will fail; .ci/install-tools installs them.`,
+  );
+}
+
 const results: Result[] = [];
+const failed: string[] = [];
 if (!values.json) console.log(line('row', ['ours, ns', 'DPDK, ns', 'ratio', 'target'], []));
 for (const { file, row } of rows) {
   if (ids.length > 0 && !ids.includes(row.id)) continue;
-  const result = await measure(file, row);
-  results.push(result);
-  if (!values.json) console.log(describe(result));
+  try {
+    const result = await measure(file, row);
+    results.push(result);
+    (values.json ? console.error : console.log)(describe(result));
+  } catch (error) {
+    failed.push(row.id);
+    console.error(line(row.id, [], ['FAILED:', (error as Error).message]));
+  }
 }
 if (values.json) console.log(JSON.stringify(results, null, 2));
 else if (ids.length === 0) console.log(`geometric mean: ${figure(meanRatio(results))}`);
+if (failed.length > 0) {
+  console.error(`Failed: ${failed.join(', ')}`);
+  process.exitCode = 1;
+}

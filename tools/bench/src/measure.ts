@@ -1,10 +1,11 @@
 // Runs the sides of a row in turn, each in its own process, and takes medians.
 import { execFileSync, spawn } from 'node:child_process';
 import { once } from 'node:events';
+import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { createInterface } from 'node:readline';
 import { compileWithDpdk, EAL_ARGUMENTS } from '@pkt/testing/dpdk';
-import type { Row } from './row.js';
+import { check, type Row } from './row.js';
 
 export interface Result {
   id: string;
@@ -20,11 +21,20 @@ export interface Result {
   node: string;
 }
 
-/** The main rows, less the four that an algorithm wins outright: gro-table twice, metrics, fbarray. */
+/** The rows beside DPDK, less those that an algorithm wins outright and `trace-burst`, which isn't the same work. */
 const IN_MEAN = [
-  ...['mbuf', 'ring', 'classify', 'checksum', 'gro-1', 'gro-16', 'gso', 'reorder', 'distributor'],
+  ...['mbuf', 'ring', 'classify', 'classify-cold', 'checksum', 'reorder', 'distributor', 'trace'],
+  ...[
+    'gro-1',
+    'gro-16',
+    'gro-16-cold',
+    'gro-checksums',
+    'gso',
+    'gso-checksums',
+    'gso-checksums-cold',
+  ],
   ...['member-ht', 'member-ht-bulk', 'member-vbf', 'member-vbf-bulk', 'member-sketch'],
-  ...['trace', 'trace-burst'],
+  ...['pipeline', 'pipeline-cold'],
 ];
 
 /** The files in rows/ whose work is spread over threads or processes. */
@@ -32,24 +42,28 @@ const SPREAD = ['distributor', 'workers', 'commands', 'bridge', 'ports'];
 
 interface Runner {
   readonly times: number[];
+  readonly output: Buffer[];
   round(): Promise<number>;
   /** Keeps the main thread on the first core, as DPDK does with its own. */
   pin(): void;
   stop(): Promise<void>;
 }
 
-function start(label: string, command: string, args: string[]): Runner {
-  const child = spawn(command, args, { stdio: ['pipe', 'pipe', 'inherit'] });
+function start(label: string, command: string, args: string[], env = process.env): Runner {
+  const child = spawn(command, args, { stdio: ['pipe', 'pipe', 'inherit'], env });
   const closed = once(child, 'close');
   const lines = createInterface({ input: child.stdout })[Symbol.asyncIterator]();
   // A side that has died is reported by its missing answer.
   child.stdin.on('error', () => undefined);
+  const output: Buffer[] = [];
   return {
     times: [],
+    output,
     async round() {
       child.stdin.write('\n');
       for (let line = await lines.next(); line.done !== true; line = await lines.next()) {
         if (line.value.startsWith('ns ')) return Number(line.value.slice(3));
+        if (line.value.startsWith('output ')) output.push(Buffer.from(line.value.slice(7), 'hex'));
       }
       throw new Error(`${label} ended without a result`);
     },
@@ -62,6 +76,31 @@ function start(label: string, command: string, args: string[]): Runner {
   };
 }
 
+function startDpdk(program: string, { id, dpdkInput }: Row): Runner {
+  const frames = (dpdkInput?.() ?? []).flatMap((frame) => [
+    new Uint8Array(Uint32Array.of(frame.length).buffer),
+    frame,
+  ]);
+  const env = { ...process.env, BENCH_INPUT: `${program}.input` };
+  writeFileSync(env.BENCH_INPUT, Buffer.concat(frames));
+  return start(`${id} (DPDK)`, program, [...EAL_ARGUMENTS, '--', id], env);
+}
+
+function compareOutput({ comparable = (packet) => packet }: Row, ...sides: Runner[]): void {
+  const [ours, theirs] = sides.map(({ output }) =>
+    output.map((packet) => Buffer.from(comparable(packet)).toString('hex')).sort(),
+  );
+  check(
+    ours.length > 0 && ours.length === theirs.length,
+    'the sides made different numbers of packets',
+  );
+  const odd = ours.findIndex((packet, index) => packet !== theirs[index]);
+  check(
+    odd < 0,
+    `we made ${ours[odd]?.slice(0, 256)}… where DPDK made ${theirs[odd]?.slice(0, 256)}…`,
+  );
+}
+
 function median({ times }: Runner): number {
   return times.toSorted((a, b) => a - b)[times.length >> 1];
 }
@@ -70,13 +109,12 @@ export async function measure(file: string, row: Row): Promise<Result> {
   const { id, warmUps = 8, rounds = 21 } = row;
   await row.prepare?.();
   const program =
-    row.dpdk && compileWithDpdk(join(import.meta.dirname, '../dpdk', `${row.dpdk}.c`));
+    row.dpdk && compileWithDpdk(join(import.meta.dirname, '../dpdk', `${row.dpdk}.c`), 'static');
   const side = [join(import.meta.dirname, 'side.js'), file, id];
   const names = Object.keys(row.peers ?? {});
   const ours = start(id, process.execPath, side);
   const peers = names.map((name) => start(`${id} (${name})`, process.execPath, [...side, name]));
-  const dpdkArguments = [...EAL_ARGUMENTS, '--', ...(row.dpdkArguments?.() ?? []), id];
-  const dpdk = program ? [start(`${id} (DPDK)`, program, dpdkArguments)] : [];
+  const dpdk = program ? [startDpdk(program, row)] : [];
   const all = [ours, ...dpdk, ...peers];
   try {
     for (let round = -warmUps; round < rounds; round++) {
@@ -90,6 +128,7 @@ export async function measure(file: string, row: Row): Promise<Result> {
   } finally {
     await Promise.all(all.map((runner) => runner.stop()));
   }
+  if (row.dpdkInput !== undefined) compareOutput(row, ours, dpdk[0]);
   const baseline = all.length > 1 ? median(all[1]) : row.limitNs;
   return {
     id,

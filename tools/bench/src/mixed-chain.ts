@@ -46,24 +46,25 @@ export class MixedChain {
   readonly #frames = mixedFrames();
   readonly #headers = this.#frames.map((frame) => frame.slice(0, HEADER_BYTES));
   readonly #bytes = this.#frames.reduce((sum, frame) => sum + frame.length, 0);
-  readonly #pool = new Mempool({ count: 8191, cacheSize: 256 });
+  readonly #pool: Mempool;
   // Only the types that DPDK has, so that both sides merge and cut the same packets.
   readonly #gro = new Gro({ types: ['tcp-ipv4', 'vxlan-tcp'], verify: false, checksums: 'stale' });
   readonly #order = new ReorderBuffer({ window: 1024, start: 0 });
-  readonly #gso = new Gso({
-    pool: this.#pool,
-    frameSize: FRAME_SIZE,
-    verify: false,
-    checksums: 'stale',
-  });
+  readonly #gso: Gso;
   readonly #late = new Burst(32);
 
-  /** What a driver does. No step reads payload, so only headers are written. */
-  receive(burst: Burst): void {
+  /** @param bursts - How many are received before the first is processed. */
+  constructor(bursts: number = 8) {
+    const pool = (this.#pool = new Mempool({ count: bursts * 32 + 7935, cacheSize: 256 }));
+    this.#gso = new Gso({ pool, frameSize: FRAME_SIZE, verify: false, checksums: 'stale' });
+  }
+
+  /** What a driver does. No step reads payload, so by default only headers are written. */
+  receive(burst: Burst, whole: boolean = false): void {
     for (let index = 0; index < this.#frames.length; index++) {
       const packet = this.#pool.allocate(this.#frames[index].length);
       check(packet !== undefined, 'the pool is empty');
-      packet.write(0, this.#headers[index]);
+      packet.write(0, whole ? this.#frames[index] : this.#headers[index]);
       burst.push(packet);
     }
   }

@@ -37,7 +37,7 @@ function tableOf(runs: Result[][]): string {
     line(head),
     line(head.map(() => '---')),
     ...runs[0].map((result) => rowOf(result, runs)),
-    line(['Mean', '', '', '', '0.7', ...runs.map((run) => figure(meanRatio(run)))]),
+    line(['Mean', '', '', '', '0.8', ...runs.map((run) => figure(meanRatio(run)))]),
   ].join('\n');
 }
 

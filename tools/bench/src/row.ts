@@ -5,6 +5,8 @@ export interface Trial {
    * that must leave set-up out of the time, or measures something else, returns its own figure.
    */
   run(): Measure | Promise<Measure>;
+  /** The packets that the work makes of the row's `dpdkInput`, in any order. */
+  output?(): Uint8Array[];
   close?(): void | Promise<void>;
 }
 
@@ -21,8 +23,10 @@ export interface Row {
   readonly ours: Side;
   /** The file in dpdk/, less ".c", whose program has a row with this id. */
   readonly dpdk?: string;
-  /** Input for that program, which gets it as the arguments before the id. */
-  readonly dpdkArguments?: () => string[];
+  /** Up to 32 frames for that program. Its output is then compared with our `output()`. */
+  readonly dpdkInput?: () => Uint8Array[];
+  /** Removes from a packet of the output what the sides needn't agree on. */
+  readonly comparable?: (packet: Uint8Array) => Uint8Array;
   /** The most that our time may be, over DPDK's or, without DPDK, over the first peer's. */
   readonly target?: number;
   /** For a row with no other side: the time that its ratio is taken to. */

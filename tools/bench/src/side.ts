@@ -11,6 +11,8 @@ const side = peer === undefined ? row?.ours : row?.peers?.[peer];
 if (side === undefined) throw new Error(`rows/${file} has no side ${peer ?? 'of ours'} for ${id}`);
 
 const trial = await side();
+for (const packet of trial.output?.() ?? [])
+  console.log(`output ${Buffer.from(packet).toString('hex')}`);
 const lines = createInterface({ input: process.stdin })[Symbol.asyncIterator]();
 while ((await lines.next()).done !== true) {
   const start = clock();

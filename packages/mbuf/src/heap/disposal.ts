@@ -13,17 +13,7 @@ type Dispose = (address: number) => void;
 const loaded = new Map<number, Dispose>([
   [Block.IsPlain, () => {}],
   [Block.IsRing, core.closeRing],
-  [Block.IsDescriptor, closeDescriptor],
 ]);
-
-function closeDescriptor(address: number): void {
-  const fd = Atomics.exchange(i32, address >> 2, -1);
-  try {
-    if (fd >= 0) process.getBuiltinModule('node:fs').closeSync(fd);
-  } catch {
-    // It is closed whatever the error, and its owner is no longer there to be told.
-  }
-}
 
 function disposerAt(stored: number): Dispose {
   let dispose = loaded.get(stored);

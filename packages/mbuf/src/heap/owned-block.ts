@@ -31,14 +31,3 @@ export function allocateOwnedBlock(
   i32[headerWord(address, Block.Thread)] = threadId + 1;
   return address;
 }
-
-/**
- * Has a descriptor that Node doesn't know of closed if this thread ends. Give the result to
- * `freeBlock` just before closing the descriptor yourself.
- */
-export function closeWithThread(fd: number): number {
-  const address = allocateOwnedBlock(4, 'a descriptor');
-  i32[address >> 2] = fd;
-  i32[headerWord(address, Block.Disposal)] = Block.IsDescriptor;
-  return address;
-}

@@ -83,7 +83,7 @@ export const rows: Row[] = [
     work: 'iperf3 through pkt bridge --no-offload, 1000 bytes',
     ours: plain,
     peers: { 'dpdk-testpmd': throughput(testpmd) },
-    target: 1,
+    target: 0.8,
     ...ROUNDS,
   },
   {

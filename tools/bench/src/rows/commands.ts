@@ -44,7 +44,7 @@ function besideTcpdump(
   return {
     id,
     work: `pkt ${command} on ${work}, run`,
-    target: 1,
+    target: id === 'pkt-gro' ? 0.5 : 1,
     warmUps: 2,
     rounds: 7,
     prepare: capture,
@@ -91,7 +91,7 @@ export const rows: Row[] = [
   {
     id: 'pkt-top',
     work: 'pkt top on 500 MB of wire-sized frames, run',
-    target: 0.05,
+    target: 0.03,
     warmUps: 1,
     rounds: 5,
     prepare: bulkCapture,
@@ -103,7 +103,7 @@ export const rows: Row[] = [
   {
     id: 'pkt-info',
     work: 'pkt info on the sample, run',
-    target: 2,
+    target: 1.7,
     ours: describeSample,
     peers: { 'node -e 0': () => ({ run: () => timed(process.execPath, ['-e', '0']) }) },
   },

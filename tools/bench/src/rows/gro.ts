@@ -3,6 +3,7 @@ import { Gro, type GroOptions, GroTable } from '@pkt/gro/experimental';
 import { Burst, Mempool } from '@pkt/mbuf';
 import { classify } from '@pkt/net';
 import { encode, ethernet, ipv4, pattern, tcp } from '@pkt/testing/packets';
+import { bytesOf, COLD, COLD_BURSTS, makeBursts, withChecksumsFixed } from '../bursts.js';
 import { check, clock, type Row, type Trial } from '../row.js';
 
 const BURST = 32;
@@ -41,17 +42,26 @@ function checkAndFree(merged: Burst, flows: number, segments: number): void {
   merged.free();
 }
 
-const makePool = (): Mempool => new Mempool({ count: 32767, cacheSize: 256 });
-const makeBursts = (count: number): Burst[] =>
-  Array.from({ length: count }, () => new Burst(BURST));
+function makePool(bursts: number = 0): Mempool {
+  return new Mempool({ count: Math.max(bursts * BURST + 1023, 32767), cacheSize: 256 });
+}
 
-function inBursts(flows: number, checksums: boolean): Trial {
-  const pool = makePool();
-  const bursts = makeBursts(BATCH_BURSTS);
-  const frames = makeFrames(flows, BURST, checksums ? HEADERS + MSS : HEADERS);
+const wholeFrames = (flows: number): Uint8Array[] => makeFrames(flows, BURST, HEADERS + MSS);
+
+function inBursts(flows: number, checksums: boolean, cold: boolean = false): Trial {
+  const bursts = makeBursts(cold ? COLD_BURSTS : BATCH_BURSTS);
+  const pool = makePool(bursts.length);
+  const frames = makeFrames(flows, BURST, checksums || cold ? HEADERS + MSS : HEADERS);
   const gro = new Gro(checksums ? {} : AS_DPDK);
-  const batches = checksums ? 128 : 512;
+  const batches = cold ? 1 : checksums ? 128 : 512;
   return {
+    output() {
+      fill(pool, [bursts[0]], wholeFrames(flows));
+      gro.reassemble(bursts[0]);
+      const merged = bytesOf(bursts[0]);
+      bursts[0].free();
+      return merged;
+    },
     run() {
       let timed = 0;
       for (let batch = 0; batch < batches; batch++) {
@@ -61,7 +71,7 @@ function inBursts(flows: number, checksums: boolean): Trial {
         timed += clock() - start;
         for (const burst of bursts) checkAndFree(burst, flows, BURST / flows);
       }
-      return { nsPerItem: timed / (batches * BATCH_BURSTS * BURST) };
+      return { nsPerItem: timed / (batches * bursts.length * BURST) };
     },
   };
 }
@@ -95,6 +105,8 @@ export const rows: Row[] = [
     id: 'gro-1',
     work: 'a burst of 1460-byte segments from 1 flow, checksums trusted and left, packet',
     dpdk: 'gro',
+    dpdkInput: () => wholeFrames(1),
+    comparable: withChecksumsFixed,
     target: 0.8,
     ours: () => inBursts(1, false),
   },
@@ -102,13 +114,25 @@ export const rows: Row[] = [
     id: 'gro-16',
     work: 'a burst of 1460-byte segments from 16 flows, checksums trusted and left, packet',
     dpdk: 'gro',
-    target: 0.5,
+    dpdkInput: () => wholeFrames(16),
+    comparable: withChecksumsFixed,
+    target: 0.6,
     ours: () => inBursts(16, false),
+  },
+  {
+    id: 'gro-16-cold',
+    work: 'the same over 256 MB, packet',
+    dpdk: 'gro',
+    dpdkInput: () => wholeFrames(16),
+    comparable: withChecksumsFixed,
+    ours: () => inBursts(16, false, true),
+    ...COLD,
   },
   {
     id: 'gro-checksums',
     work: 'a burst of 1460-byte segments from 1 flow, checksums verified and written, packet',
     dpdk: 'gro',
+    dpdkInput: () => wholeFrames(1),
     target: 1,
     ours: () => inBursts(1, true),
   },

@@ -2,17 +2,21 @@ import { Gso, type GsoOptions } from '@pkt/gso';
 import { Burst, type Mbuf, Mempool } from '@pkt/mbuf';
 import { classify } from '@pkt/net';
 import { encode, ethernet, ipv4, pattern, tcp, wrongChecksums } from '@pkt/testing/packets';
+import { bytesOf, COLD, COLD_BURSTS, withChecksumsFixed } from '../bursts.js';
 import { check, type Row, type Trial } from '../row.js';
 
-const ROUNDS = 10_000;
+const ROUNDS = 8192;
 const SEGMENTS = 44;
 const MSS = 1460;
 const FRAME = 54 + MSS;
 
 /** As a host with offloads sends it: the TCP checksum is left for a NIC. */
-function largePacket(pool: Mempool, segments: number): Mbuf {
-  const segment = tcp({ checksum: 'partial' }, pattern(segments * MSS));
-  const packet = pool.fromBytes(encode(ethernet({}, ipv4({}, segment))));
+function largeFrame(segments: number = SEGMENTS): Uint8Array {
+  return encode(ethernet({}, ipv4({}, tcp({ checksum: 'partial' }, pattern(segments * MSS)))));
+}
+
+function largePacket(pool: Mempool, frame: Uint8Array): Mbuf {
+  const packet = pool.fromBytes(frame);
   check(packet !== undefined, 'the pool is empty');
   classify(packet);
   return packet;
@@ -26,16 +30,24 @@ function checkSegments(output: Burst, checksums: boolean): void {
 }
 
 /** It cuts a clone, so that the packet is there for the next round. */
-function cutAndFree(options: Partial<GsoOptions>): Trial {
-  const pool = new Mempool({ count: 8191, cacheSize: 256 });
-  const whole = largePacket(new Mempool({ count: 511, cacheSize: 256, dataRoom: 65535 }), SEGMENTS);
+function cutAndFree(options: Partial<GsoOptions>, count: number = 1): Trial {
+  const pool = new Mempool({ count: 8191, cacheSize: 256, dataRoom: 128 });
+  const large = new Mempool({ count: count + 511, cacheSize: 256, dataRoom: 65535 });
+  const frame = largeFrame();
+  const wholes = Array.from({ length: count }, () => largePacket(large, frame));
   const gso = new Gso({ pool, frameSize: FRAME, ...options });
   const output = new Burst(64);
   const cloning = { pool };
   return {
+    output() {
+      gso.segment(largePacket(large, frame), output);
+      const segments = bytesOf(output);
+      output.free();
+      return segments;
+    },
     run() {
       for (let round = 0; round < ROUNDS; round++) {
-        const input = whole.clone(cloning);
+        const input = wholes[round & (count - 1)].clone(cloning);
         check(input !== undefined && gso.segment(input, output) === 'segmented', 'it is uncut');
         check(output.length === SEGMENTS, 'segments are missing');
         if (round === 0) checkSegments(output, options.checksums !== 'stale');
@@ -50,7 +62,7 @@ function cutAndFree(options: Partial<GsoOptions>): Trial {
 /** A chain whose segments outnumber the burst, so that it is cut over many calls. */
 function cutIntoBursts(segments: number): Trial {
   const pool = new Mempool({ count: 8191, cacheSize: 256 });
-  const whole = largePacket(pool, segments);
+  const whole = largePacket(pool, largeFrame(segments));
   const gso = new Gso({ pool, mss: MSS });
   const [input, output] = [new Burst(32), new Burst(32)];
   const rounds = 220_000 / segments;
@@ -77,6 +89,8 @@ export const rows: Row[] = [
     id: 'gso',
     work: '64 KB into 44 segments and free, checksums left, segment',
     dpdk: 'gso',
+    dpdkInput: () => [largeFrame()],
+    comparable: withChecksumsFixed,
     target: 0.7,
     ours: () => cutAndFree({ verify: false, checksums: 'stale' }),
   },
@@ -84,7 +98,17 @@ export const rows: Row[] = [
     id: 'gso-checksums',
     work: '64 KB into 44 segments and free, checksums finished, segment',
     dpdk: 'gso',
+    dpdkInput: () => [largeFrame()],
+    target: 0.8,
     ours: () => cutAndFree({}),
+  },
+  {
+    id: 'gso-checksums-cold',
+    work: 'the same over 256 MB, segment',
+    dpdk: 'gso',
+    dpdkInput: () => [largeFrame()],
+    ours: () => cutAndFree({}, COLD_BURSTS),
+    ...COLD,
   },
   {
     id: 'gso-growth',

@@ -35,12 +35,19 @@ function asStrings(keys: Buffer, count: number): string[] {
   return Array.from({ length: count }, (_, index) => keyAt(keys, index).toString('latin1'));
 }
 
-function fill(summary: SetSummary): Buffer {
+/** Adds the keys. Then half are changed into ones that are absent, in no order. */
+function fill(summary: SetSummary): { keys: Buffer; expected: Uint16Array } {
   const keys = makeKeys();
   for (let key = 0; key < KEYS; key++) {
     check(summary.add(keys, (key % SETS) + 1, key * KEY_LENGTH) === 'added', 'a key was refused');
   }
-  return keys;
+  const words = new Int32Array(keys.buffer, keys.byteOffset, keys.length / 4);
+  const expected = new Uint16Array(KEYS).map((_, key) => {
+    const absent = words[key * 4] & 1;
+    words[key * 4 + 1] ^= -absent;
+    return absent ? 0 : (key % SETS) + 1;
+  });
+  return { keys, expected };
 }
 
 function table(): SetSummary {
@@ -52,42 +59,40 @@ function bloom(): SetSummary {
   return new BloomVector({ keyLength: KEY_LENGTH, ...options });
 }
 
-function checked(found: number, right: number): number {
-  check(found === KEYS && right > KEYS * 0.99, 'keys were not found in their sets');
+function checked(right: number): number {
+  check(right > KEYS * 0.98, 'more answers are wrong than false positives explain');
   return KEYS;
 }
 
 function single(summary: SetSummary): Trial {
-  const keys = fill(summary);
+  const { keys, expected } = fill(summary);
   return {
     run() {
-      let found = 0;
       let right = 0;
       for (let key = 0; key < KEYS; key++) {
         const set = summary.lookup(keys, key * KEY_LENGTH);
-        if (set !== 0) found++;
-        if (set === (key % SETS) + 1) right++;
+        if (set === expected[key]) right++;
       }
-      return checked(found, right);
+      return checked(right);
     },
   };
 }
 
 function bulk(summary: SetSummary): Trial {
-  const keys = fill(summary);
+  const { keys, expected } = fill(summary);
   const bulks = Array.from({ length: KEYS / BULK }, (_, index) =>
     keys.subarray(index * BULK * KEY_LENGTH, (index + 1) * BULK * KEY_LENGTH),
   );
   const sets = new Uint16Array(BULK);
   return {
     run() {
-      let found = 0;
       let right = 0;
+      let key = 0;
       for (const packed of bulks) {
-        found += summary.lookupBulk(packed, sets);
-        for (let index = 0; index < BULK; index++) if (sets[index] === (index % SETS) + 1) right++;
+        summary.lookupBulk(packed, sets);
+        for (let index = 0; index < BULK; index++) if (sets[index] === expected[key++]) right++;
       }
-      return checked(found, right);
+      return checked(right);
     },
   };
 }
@@ -195,8 +200,8 @@ function portKeys(): Buffer {
   return keys;
 }
 
-const TABLE_WORK = '1M 16-byte keys in 2M entries';
-const BLOOM_WORK = '1M keys, 16 sets, 1% false positives';
+const TABLE_WORK = '1M 16-byte keys in 2M entries, half of the lookups absent';
+const BLOOM_WORK = '1M keys, 16 sets, 1% false positives, half of the lookups absent';
 
 export const rows: Row[] = [
   {
@@ -211,14 +216,14 @@ export const rows: Row[] = [
     id: 'member-ht-bulk',
     work: `${TABLE_WORK}, 64 at a time, lookup`,
     dpdk: 'member',
-    target: 1.2,
+    target: 1,
     ours: () => bulk(table()),
   },
   {
     id: 'member-vbf',
     work: `${BLOOM_WORK}, lookup`,
     dpdk: 'member',
-    target: 1.2,
+    target: 1,
     ours: () => single(bloom()),
     peers: { bloomfilter: bloomfilterLookup, 'bloom-filters': bloomFiltersLookup },
   },

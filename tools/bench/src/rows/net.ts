@@ -1,21 +1,30 @@
 import { Burst, Mempool } from '@pkt/mbuf';
 import { checksum, classify } from '@pkt/net';
 import { encode, ethernet, internetChecksum, ipv4, pattern, tcp } from '@pkt/testing/packets';
-import { check, type Row, type Trial } from '../row.js';
+import { COLD, COLD_BURSTS, fillBurst, makeBursts } from '../bursts.js';
+import { check, clock, type Row, type Trial } from '../row.js';
 
 const CLASSIFY_ROUNDS = 200_000;
 const CHECKSUM_ROUNDS = 20_000;
 const PAYLOAD = 1500 - 54;
 
+const frames = (): Uint8Array[] =>
+  Array.from({ length: 32 }, (_, index) =>
+    encode(ethernet({}, ipv4({}, tcp({ srcPort: 1000 + index }, pattern(PAYLOAD))))),
+  );
+
 function fullBurst(): Burst {
-  const pool = new Mempool({ count: 8191, cacheSize: 256 });
   const burst = new Burst(32);
-  while (burst.room > 0) {
-    const segment = tcp({ srcPort: 1000 + burst.length }, pattern(PAYLOAD));
-    const packet = pool.fromBytes(encode(ethernet({}, ipv4({}, segment))));
-    check(packet !== undefined && burst.push(packet), 'the pool is empty');
-  }
+  fillBurst(new Mempool({ count: 8191, cacheSize: 256 }), burst, frames());
   return burst;
+}
+
+function checkTypes(burst: Burst): void {
+  for (const packet of burst) {
+    const { packetType, l2Length, l3Length, l4Length } = packet;
+    check(packetType.network === 'ipv4' && packetType.transport === 'tcp', 'a type');
+    check(l2Length === 14 && l3Length === 20 && l4Length === 20, 'the length of a header');
+  }
 }
 
 function classifyBurst(): Trial {
@@ -24,10 +33,26 @@ function classifyBurst(): Trial {
     run() {
       for (const packet of burst) packet.packetType = { classified: false };
       for (let round = 0; round < CLASSIFY_ROUNDS; round++) classify(burst);
-      for (const { packetType, l4Length } of burst) {
-        check(packetType.transport === 'tcp' && l4Length === 20, 'a packet is not TCP');
-      }
+      checkTypes(burst);
       return CLASSIFY_ROUNDS * burst.length;
+    },
+  };
+}
+
+function classifyCold(): Trial {
+  const pool = new Mempool({ count: COLD_BURSTS * 32 + 1023, cacheSize: 256 });
+  const [bursts, input] = [makeBursts(COLD_BURSTS), frames()];
+  return {
+    run() {
+      for (const burst of bursts) fillBurst(pool, burst, input);
+      const start = clock();
+      for (const burst of bursts) classify(burst);
+      const timed = clock() - start;
+      for (const burst of bursts) {
+        checkTypes(burst);
+        burst.free();
+      }
+      return { nsPerItem: timed / (COLD_BURSTS * 32) };
     },
   };
 }
@@ -54,6 +79,13 @@ export const rows: Row[] = [
     dpdk: 'net',
     target: 1.5,
     ours: classifyBurst,
+  },
+  {
+    id: 'classify-cold',
+    work: 'the same over 256 MB, packet',
+    dpdk: 'net',
+    ours: classifyCold,
+    ...COLD,
   },
   { id: 'checksum', work: '1500 bytes', dpdk: 'net', target: 2.5, ours: sumPackets },
 ];
