@@ -22,7 +22,7 @@ static void setup_with(unsigned count)
 	struct rte_mempool *large = bench_pool("large", count + 511, UINT16_MAX);
 
 	context.direct_pool = bench_pool("headers", 8191, RTE_PKTMBUF_HEADROOM + 128);
-	context.indirect_pool = getenv("ONE") ? context.direct_pool : bench_pool("pieces", 8191, 0);
+	context.indirect_pool = bench_pool("pieces", 8191, 0);
 	bench_read_input();
 	for (whole_count = 0; whole_count < count; whole_count++) {
 		struct rte_mbuf *m = wholes[whole_count] = rte_pktmbuf_alloc(large);
