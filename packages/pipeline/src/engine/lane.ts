@@ -30,7 +30,8 @@ export class Lane {
   readonly #run: Run;
   readonly #patience: number;
   readonly #bursts: Burst[];
-  readonly #arrivals = new Burst(BURST_SIZE);
+  /** What the second inlet fills when the first has given some. */
+  #arrivals: Burst | undefined;
 
   constructor(inlets: Inlet[], stages: Named[], route: Route, run: Run, patience?: number) {
     this.inlets = inlets;
@@ -75,7 +76,7 @@ export class Lane {
     for (let index = 0; index < this.inlets.length; index++) {
       const inlet = this.inlets[index];
       if (inlet.done || this.#route.isBlocked(index)) continue;
-      const burst = first.length === 0 ? first : this.#arrivals;
+      const burst = first.length === 0 ? first : (this.#arrivals ??= new Burst(BURST_SIZE));
       const count = inlet.poll(burst, run.quota);
       drained &&= inlet.drained;
       if (count === 0) continue;
@@ -113,6 +114,6 @@ export class Lane {
 
   /** Every burst, for closing. */
   get bursts(): Burst[] {
-    return [...this.#bursts, this.#arrivals];
+    return this.#bursts.concat(this.#arrivals ?? []);
   }
 }

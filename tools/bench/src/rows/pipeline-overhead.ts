@@ -8,7 +8,8 @@ import { cut, filter, merge, pipeline } from '@pkt/pipeline';
 import { arp, encode, ethernet, ipv4, pattern, tcp, udp } from '@pkt/testing/packets';
 import { check, clock, type Row, type Trial } from '../row.js';
 
-const ROUNDS = 8192;
+/** A million packets, so that a run's set-up and its garbage weigh as little as in a program. */
+const ROUNDS = 32768;
 const BURST_SIZE = 256;
 /** Small packets make light work for the stages, so that the driver's share shows. */
 const PAYLOAD = 64;
@@ -28,14 +29,14 @@ function mixedFrames(): Uint8Array[] {
 
 /** Rounds of 32 frames, a second apart, so that each is merged by itself. */
 function capture(): Buffer {
-  const frames = mixedFrames();
-  const records = Array.from({ length: ROUNDS }, (_, second) =>
-    frames.flatMap((frame) => [
-      Buffer.from(Uint32Array.of(second, 0, frame.length, frame.length).buffer),
-      frame,
-    ]),
+  const records = mixedFrames().map((frame) =>
+    Buffer.concat([Buffer.from(Uint32Array.of(0, 0, frame.length, frame.length).buffer), frame]),
   );
-  return Buffer.concat([Buffer.from(FILE_HEADER, 'hex'), ...records.flat()]);
+  const rounds = Array.from({ length: ROUNDS }, (_, second) => {
+    for (const record of records) record.writeUInt32LE(second);
+    return Buffer.concat(records);
+  });
+  return Buffer.concat([Buffer.from(FILE_HEADER, 'hex'), ...rounds]);
 }
 
 const isIp = (packet: Mbuf): boolean => packet.packetType.network !== 'arp';
@@ -109,6 +110,8 @@ export const rows: Row[] = [
     id: 'pipeline-overhead',
     work: 'read, classify, filter, merge and cut in @pkt/pipeline, packet',
     target: 1.05,
+    warmUps: 3,
+    rounds: 15,
     ours: () => trial(withPipeline),
     peers: { 'a loop by hand': () => trial(byHand) },
   },
