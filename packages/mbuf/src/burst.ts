@@ -113,9 +113,15 @@ export class Burst implements Iterable<Mbuf> {
    * @throws `ERANGE` if there is none.
    */
   at(index: number): Mbuf {
-    const position = this.#positionOf(index);
-    const packet = i32[((this.#address + List.Items) >> 2) + position];
-    this.#lend(position, packet);
+    // V8 inlines only so much bytecode into a user's loop, so this takes as little as it can. A
+    // closed burst's address is 0, where the heap holds a length of 0.
+    const words = i32;
+    const list = this.#address >> 2;
+    if (index >>> 0 !== index || index >= words[list]) return this.#atOddIndex(index);
+    const packet = words[list + index + (List.Items >> 2)];
+    const note = this.#loans + Loan.Words * index;
+    words[note] = packet;
+    words[note + 1] = words[(packet + Meta.Generation) >> 2];
     return mbufAt(packet);
   }
 
@@ -225,6 +231,10 @@ export class Burst implements Iterable<Mbuf> {
   /** @internal */
   [Symbol.for('nodejs.util.inspect.custom')](): unknown {
     return this.#address === 0 ? 'Burst (closed)' : [...this];
+  }
+
+  #atOddIndex(index: number): Mbuf {
+    return this.at(this.#positionOf(index));
   }
 
   #positionOf(index: number): number {
