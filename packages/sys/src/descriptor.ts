@@ -39,6 +39,11 @@ export class Descriptor {
     this.#lifetime = new Lifetime(Weight.Descriptor, closerOf(fd, this.watcher));
   }
 
+  /** @param fd - From `adopt`. @internal */
+  static adopted(fd: number, name: string): Descriptor {
+    return new Descriptor(fd, name);
+  }
+
   /**
    * Opens a file or device.
    * @param flags - From `fs.constants`. Default `O_RDWR`.

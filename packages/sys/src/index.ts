@@ -4,6 +4,7 @@
  */
 export { disableCoreDumps } from './core-dump.js';
 export { Descriptor } from './descriptor.js';
+export { EventCounter } from './event-counter.js';
 export {
   isRangeLocked,
   reserveFile,
@@ -14,9 +15,10 @@ export {
 } from './file.js';
 export { IoVector, type IoVectorOptions } from './io-vector.js';
 export { Mapping, type MappingOptions } from './mapping.js';
+export { createMemoryFile } from './memory-file.js';
 export { MessageVector } from './message-vector.js';
 export { inNamespaceOf, interfaceIoctl } from './network.js';
 export { NetworkSocket } from './network-socket.js';
-export { mapFileAt } from './overlay.js';
+export { mapFileAt, mapMemoryFileAt, unmapFileAt } from './overlay.js';
 export { poll, type PollOptions, type PollRequest, pollSync } from './poll.js';
 export { UnixSocket, type UnixSocketOptions } from './socket.js';

@@ -18,13 +18,18 @@ interface Calls {
   epoll_create1(flags: number): number;
   epoll_ctl(set: number, control: number, fd: number, event: Pointer): number;
   epoll_wait(set: number, events: Pointer, count: number, milliseconds: number): number;
+  eventfd(count: number, flags: number): number;
+  eventfd_read(fd: number, count: Pointer): number;
+  eventfd_write(fd: number, count: number): number;
   fcntl(fd: number, command: number, type: 'void *', argument: Pointer): number;
   flock(fd: number, operation: number): number;
+  fstatfs(fd: number, status: Pointer): number;
   getsockname(fd: number, address: Pointer, length: Pointer): number;
   getsockopt(fd: number, level: number, name: number, value: Pointer, length: Pointer): number;
   ioctl(fd: number, request: number, type: 'void *', argument: Pointer): number;
   listen(fd: number, backlog: number): number;
   madvise(at: Pointer, length: number, advice: number): number;
+  memfd_create(name: string, flags: number): number;
   mmap(at: bigint, length: number, access: number, flags: number, fd: number, offset: 0): unknown;
   munmap(at: unknown, length: number): number;
   poll(entries: Pointer, count: number, milliseconds: number): number;
@@ -33,8 +38,10 @@ interface Calls {
   readv(fd: number, pieces: Pointer, count: number): number;
   recv(fd: number, bytes: Pointer, length: number, flags: number): number;
   recvmmsg(fd: number, messages: Pointer, count: number, flags: number, timeout: null): number;
+  recvmsg(fd: number, message: Pointer, flags: number): number;
   send(fd: number, bytes: Pointer, length: number, flags: number): number;
   sendmmsg(fd: number, messages: Pointer, count: number, flags: number): number;
+  sendmsg(fd: number, message: Pointer, flags: number): number;
   setns(fd: number, kind: number): number;
   setrlimit(resource: number, limits: Pointer): number;
   setsockopt(fd: number, level: number, name: number, value: Pointer, length: number): number;
@@ -53,13 +60,18 @@ const PROTOTYPES: Record<keyof Calls, string> = {
   epoll_create1: 'int epoll_create1(int)',
   epoll_ctl: 'int epoll_ctl(int, int, int, void *)',
   epoll_wait: 'int epoll_wait(int, void *, int, int)',
+  eventfd: 'int eventfd(unsigned int, int)',
+  eventfd_read: 'int eventfd_read(int, void *)',
+  eventfd_write: 'int eventfd_write(int, uint64_t)',
   fcntl: 'int fcntl(int, int, ...)',
   flock: 'int flock(int, int)',
+  fstatfs: 'int fstatfs(int, void *)',
   getsockname: 'int getsockname(int, void *, void *)',
   getsockopt: 'int getsockopt(int, int, int, void *, void *)',
   ioctl: 'int ioctl(int, unsigned long, ...)',
   listen: 'int listen(int, int)',
   madvise: 'int madvise(void *, size_t, int)',
+  memfd_create: 'int memfd_create(const char *, unsigned int)',
   mmap: 'intptr_t mmap(void *, size_t, int, int, int, int64_t)',
   munmap: 'int munmap(intptr_t, size_t)',
   poll: 'int poll(void *, unsigned long, int)',
@@ -68,8 +80,10 @@ const PROTOTYPES: Record<keyof Calls, string> = {
   readv: 'long readv(int, void *, int)',
   recv: 'long recv(int, void *, size_t, int)',
   recvmmsg: 'int recvmmsg(int, void *, unsigned int, int, void *)',
+  recvmsg: 'long recvmsg(int, void *, int)',
   send: 'long send(int, void *, size_t, int)',
   sendmmsg: 'int sendmmsg(int, void *, unsigned int, int)',
+  sendmsg: 'long sendmsg(int, void *, int)',
   setns: 'int setns(int, int)',
   setrlimit: 'int setrlimit(int, void *)',
   setsockopt: 'int setsockopt(int, int, int, void *, unsigned int)',
@@ -78,7 +92,8 @@ const PROTOTYPES: Record<keyof Calls, string> = {
 };
 
 const NAMES = Object.keys(PROTOTYPES) as (keyof Calls)[];
-const LINUX_ONLY = /^(accept4|dup3|epoll_.*|posix_fallocate|prctl|(recv|send)mmsg|setns)$/;
+const LINUX_ONLY =
+  /^(accept4|dup3|epoll_.*|eventfd.*|fstatfs|memfd_create|posix_fallocate|prctl|(recv|send)mm?sg|setns)$/;
 
 export const isLinux: boolean = process.platform === 'linux';
 export const LINUX_CLOEXEC = 0x8_0000;
@@ -88,6 +103,11 @@ export const PAGE = 65536;
 const MADV_DONTNEED = 4;
 
 let loaded: typeof Koffi | undefined;
+
+/** @param what - A feature, to come before "needs Linux". */
+export function needLinux(what: string): void {
+  if (!isLinux) throw new PktError('ENOTSUP', `${what} needs Linux, not ${process.platform}`);
+}
 
 export function koffi(): typeof Koffi {
   return (loaded ??= load());

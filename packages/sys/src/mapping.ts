@@ -34,6 +34,11 @@ export function mapOver(address: bigint, length: number, fd: number, action: str
   replacePages(address, length, MAP_SHARED, fd, action);
 }
 
+/** Puts private zeros in the place of the pages at `address`. */
+export function unmapOver(address: bigint, length: number): void {
+  replacePages(address, length, MAP_PRIVATE | MAP_ANONYMOUS, -1, 'unmap a file');
+}
+
 function replacePages(at: bigint, length: number, flags: number, fd: number, action: string): void {
   if (libc.mmap(at, length, READ_AND_WRITE, flags | MAP_FIXED, fd, 0) === -1) {
     throw systemError(action);
@@ -99,8 +104,7 @@ export class Mapping {
    */
   close(): void {
     if (this.#closed) return;
-    const flags = MAP_PRIVATE | MAP_ANONYMOUS;
-    replacePages(this.#address, this.buffer.byteLength, flags, -1, 'unmap a file');
+    unmapOver(this.#address, this.buffer.byteLength);
     this.#closed = true;
     this.#lifetime.cancel();
   }

@@ -1,5 +1,6 @@
 import { constants } from 'node:fs';
 import {
+  checkBoolean,
   checkBytes,
   checkChoice,
   checkInteger,
@@ -10,7 +11,8 @@ import {
 import { adopt } from './adopt.js';
 import { Descriptor } from './descriptor.js';
 import { checked, lastErrorCode, uninterrupted, unlessBlocked } from './errors.js';
-import { isLinux, libc, LINUX_CLOEXEC } from './libc.js';
+import { isLinux, libc, LINUX_CLOEXEC, needLinux } from './libc.js';
+import { receiveRights, sendRights } from './rights.js';
 
 const AF_UNIX = 1;
 const SOCK_STREAM = 1;
@@ -31,19 +33,23 @@ const MOST_PATH_BYTES = isLinux ? 107 : 103;
 export interface UnixSocketOptions {
   /** The socket's file: up to 107 bytes on Linux and 103 on macOS. */
   path: string;
+  /** Whether `path` is a name in Linux's abstract namespace, which has no files. Default false. */
+  abstract?: boolean;
   /** `seqpacket`, the default, keeps messages apart. macOS has only `stream`. */
   type?: 'seqpacket' | 'stream';
 }
 
 /** A `struct sockaddr_un`. */
-function addressOf(path: string): Uint8Array {
+function addressOf(path: string, abstract: boolean): Uint8Array {
   const length = typeof path === 'string' && !path.includes('\0') ? Buffer.byteLength(path) : 0;
   if (length < 1 || length > MOST_PATH_BYTES) {
     throw invalid("a socket's path", `text of 1 to ${MOST_PATH_BYTES} bytes`, path);
   }
   const address = Buffer.alloc(PATH_OFFSET + length + 1);
   address.set(isLinux ? [AF_UNIX, 0] : [address.length, AF_UNIX]);
-  address.write(path, PATH_OFFSET);
+  if (abstract) needLinux('an abstract socket');
+  // A path ends with a zero, and an abstract name begins with one.
+  address.write(path, PATH_OFFSET + Number(abstract));
   return address;
 }
 
@@ -77,7 +83,7 @@ export class UnixSocket extends Descriptor {
    * @throws `EADDRINUSE` if the file exists.
    */
   static listen(options: UnixSocketOptions & { backlog?: number }): UnixSocket {
-    checkOptions('UnixSocket.listen', options, ['path', 'type', 'backlog']);
+    checkOptions('UnixSocket.listen', options, ['path', 'abstract', 'type', 'backlog']);
     const backlog = checkInteger('backlog', options.backlog ?? 128, 0, 65535);
     return UnixSocket.#create(options, 'listen on', (fd, address, action) => {
       checked(libc.bind(fd, address, address.length), action);
@@ -90,7 +96,7 @@ export class UnixSocket extends Descriptor {
    * @throws `ENOENT` or `ECONNREFUSED` if nobody listens, `EAGAIN` if the backlog is full.
    */
   static connect(options: UnixSocketOptions): UnixSocket {
-    checkOptions('UnixSocket.connect', options, ['path', 'type']);
+    checkOptions('UnixSocket.connect', options, ['path', 'abstract', 'type']);
     return UnixSocket.#create(options, 'connect to', (fd, address, action) => {
       checked(
         uninterrupted(() => libc.connect(fd, address, address.length)),
@@ -100,11 +106,11 @@ export class UnixSocket extends Descriptor {
   }
 
   static #create(
-    { path, type = 'seqpacket' }: UnixSocketOptions,
+    { path, abstract = false, type = 'seqpacket' }: UnixSocketOptions,
     verb: string,
     setUp: (fd: number, address: Uint8Array, action: string) => void,
   ): UnixSocket {
-    const address = addressOf(path);
+    const address = addressOf(path, checkBoolean('abstract', abstract));
     const stream = checkChoice('type', type, ['seqpacket', 'stream']) === 'stream';
     const kind = (stream ? SOCK_STREAM : SOCK_SEQPACKET) | CREATION_FLAGS;
     const action = `${verb} ${show(path)}`;
@@ -168,5 +174,19 @@ export class UnixSocket extends Descriptor {
     const flags = this.type === 'seqpacket' ? LINUX_MSG_TRUNC : 0;
     const received = uninterrupted(() => libc.recv(this.number, into, length, flags));
     return unlessBlocked(received, 'receive on a socket');
+  }
+
+  /** Like `send`, and passes the peer a copy of a descriptor. Linux only. */
+  sendWithDescriptor(bytes: Uint8Array, descriptor: Descriptor): number | undefined {
+    return sendRights(this.number, checkBytes('bytes', bytes), descriptor, MSG_NOSIGNAL);
+  }
+
+  /**
+   * Like `receive`, and takes the first descriptor that was passed with the bytes, which is yours to
+   * close. It blocks or not as its sender chose. Linux only.
+   */
+  receiveWithDescriptor(into: Uint8Array): { length: number; descriptor?: Descriptor } | undefined {
+    const flags = this.type === 'seqpacket' ? LINUX_MSG_TRUNC : 0;
+    return receiveRights(this.number, checkBytes('into', into), flags);
   }
 }
