@@ -2,4 +2,5 @@
  * Packets to and from DPDK or VPP through shared memory.
  * @packageDocumentation
  */
-export {};
+export { Memif, type MemifStatus } from './memif.js';
+export type { MemifOptions } from './options.js';

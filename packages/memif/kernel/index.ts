@@ -1,0 +1,2 @@
+export { receive } from './receive';
+export { transmit } from './transmit';
