@@ -10,6 +10,7 @@ const KINDS = new Map<string, Entry>([
   ['tun', ['tun:NAME', () => import('./tap.js')]],
   ['udp', ['udp:PORT', () => import('./udp.js')]],
   ['iface', ['iface:NAME', () => import('./iface.js')]],
+  ['memif', ['memif:PATH', () => import('./memif.js')]],
 ]);
 
 /** "tap:NAME or tun:NAME", for help and errors. */
