@@ -93,7 +93,8 @@ export async function forward(job: Job): Promise<number | undefined> {
   const live = isLive(specs[0]);
   const written = isLive(specs[1]) ? values.capture : operands[1];
   const console = written === undefined ? process.stdout : consoleBeside(written);
-  if (live) optimizeSooner();
+  // A recording has no round trip to gain for all that compiling.
+  if (specs.every(isLive)) optimizeSooner();
   using interrupt = new Interrupt();
   const { signal } = interrupt;
   let observer: Observer | undefined;
