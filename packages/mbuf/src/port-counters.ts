@@ -4,6 +4,7 @@ import { HeapObject } from './heap/heap-object.js';
 import { views } from './heap/heap.js';
 import { emit } from './watch/probes.js';
 import { Block, Heap, Probe } from './layout.js';
+import { listNamed, nameAt } from './heap/names.js';
 import { withLock } from './heap/lock.js';
 import { checkName, readText, writeText } from './heap/text.js';
 
@@ -101,7 +102,8 @@ function create(options: PortCountersOptions): HeapObject {
     });
   };
   return withLock(HeapObject.obtain('lock', KIND, 4).address, () => {
-    const taken = new Set(HeapObject.list(KIND).map((port) => Number(port.name)));
+    const names = withLock(Heap.Lock, () => listNamed(KIND).map(nameAt));
+    const taken = new Set(names.map(Number));
     let id = 0;
     while (taken.has(id)) id++;
     if (id === MOST_PORTS) throw new PktError('EMFILE', `${id} ports are open; close some`);

@@ -83,6 +83,26 @@ test('named objects stay, as do those whose name was read and pools with packets
   expect(result(body, undefined, collecting)).toEqual([[2, 1], 'abc', [2, 0], 0]);
 });
 
+test('what list() gave stays open for as long as it is kept', () => {
+  const body = async ({ Mempool, Ring }) => {
+    const collect = async () => {
+      for (let turn = 0; turn < 4; turn++) await new Promise((go) => setTimeout(go, 5, gc()));
+    };
+    const packet = (() => new Mempool({ count: 8 }).allocate())();
+    await collect();
+    (() => void new Ring({ capacity: 5 }))();
+    const listed = [...Mempool.list(), ...Ring.list()];
+    packet.free();
+    await collect();
+    new Ring({ capacity: 2 ** 16 }).close();
+    const seen = [listed[0].available, listed[1].room];
+    listed.length = 0;
+    await collect();
+    return [...seen, Mempool.list().length, Ring.list().length];
+  };
+  expect(result(body, undefined, collecting)).toEqual([8, 5, 0, 0]);
+});
+
 onLinux.each(['exit', 'terminate'])('what a Worker leaves at its %s comes back unasked', (how) => {
   const body = async ({ Mempool, once, PortCounters, reclaimThread, Ring, thread }, how) => {
     const pool = new Mempool({ name: 'main', count: 64 });

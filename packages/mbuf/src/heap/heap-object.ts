@@ -14,11 +14,17 @@ import { checkName, writeText } from './text.js';
 
 const { i32 } = views;
 
+/** For each collectable object that this thread made, by its serial: how many holds there are on it. */
+const holds = new Map<number, number>();
+
 function releaserOf(address: number, serial: number): () => void {
   return () =>
     withLock(Heap.Lock, () => {
-      const open = i32[headerWord(address, Block.Serial)] === serial;
-      if (open && i32[headerWord(address, Block.Thread)] !== 0) dispose(address);
+      const left = (holds.get(serial) ?? 0) - 1;
+      const isOpen = (): boolean => i32[headerWord(address, Block.Serial)] === serial;
+      if (left === 0 && isOpen() && i32[headerWord(address, Block.Thread)] !== 0) dispose(address);
+      if (left >= 0 && isOpen()) holds.set(serial, left);
+      else holds.delete(serial);
     });
 }
 
@@ -33,6 +39,7 @@ export class HeapObject {
   readonly #address: number;
   readonly #serial: number;
   #unnamed = false;
+  #isMaker = false;
   #lifetime: Lifetime | undefined;
 
   /** `address` is that of an object that is open. */
@@ -78,10 +85,10 @@ export class HeapObject {
     }
   }
 
-  /** All open objects of a kind, oldest first. This doesn't keep them from being collected. */
+  /** All open objects of a kind, oldest first. In the thread that made one, this keeps it open. */
   static list(kind: string): HeapObject[] {
     return withLock(Heap.Lock, () =>
-      listNamed(kind).map((address) => new HeapObject(address)),
+      listNamed(kind).map((address) => new HeapObject(address).#holdAgain()),
     ).sort((a, b) => a.#serial - b.#serial);
   }
 
@@ -137,15 +144,18 @@ export class HeapObject {
     if (!unnamed) return this;
     i32[headerWord(address, Block.Thread)] = threadId + 1;
     const bytes = after(address) - address + weight;
+    this.#isMaker = true;
+    holds.set(this.#serial, 1);
     this.#lifetime = new Lifetime(bytes, releaserOf(address, this.#serial));
     return this;
   }
 
   /** Whoever learns a made-up name from its maker may look it up later, so the object then stays. */
   get name(): string {
-    if (this.#lifetime !== undefined) {
-      this.#lifetime.cancel();
-      this.#lifetime = undefined;
+    if (this.#isMaker) {
+      this.#isMaker = false;
+      this.#lifetime?.cancel();
+      holds.delete(this.#serial);
       HeapObject.find(this.kind, this.label);
     }
     return this.label;
@@ -167,9 +177,24 @@ export class HeapObject {
    */
   close(): void {
     this.#lifetime?.cancel();
+    holds.delete(this.#serial);
     if (this.#serial < Serial.Base || this.closed) return;
     noteLife(this.#address, 'free');
     withLock(Heap.Lock, () => this.closed || retire(this.#address));
+  }
+
+  /** Other threads' lists hold nothing, or telemetry would keep all that it has shown. */
+  #holdAgain(): this {
+    const count = holds.get(this.#serial);
+    if (count === undefined) return this;
+    const fate = headerWord(this.#address, Block.Fate);
+    if (i32[fate] === Fate.Abandoned) {
+      i32[fate] = Fate.Open;
+      i32[headerWord(this.#address, Block.Thread)] = threadId + 1;
+    }
+    holds.set(this.#serial, count + 1);
+    this.#lifetime = new Lifetime(0, releaserOf(this.#address, this.#serial));
+    return this;
   }
 
   #closedError(): PktError {

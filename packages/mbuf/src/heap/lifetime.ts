@@ -52,7 +52,7 @@ export class Lifetime {
     this.#weight = Math.ceil(bytes * SCALE);
     this.#release = release;
     unreachable.register(this, release, this);
-    unprovoked++;
+    if (bytes > 0) unprovoked++;
     uncarried += this.#weight;
     if (uncarried < LIGHTEST) return;
     this.#ballast.push(ballast(uncarried));
