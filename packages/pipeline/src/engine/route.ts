@@ -1,8 +1,11 @@
 // Where the packets at the end of a row of stages go.
 import type { Burst, Mbuf } from '@pkt/mbuf';
+import { List, Meta, State, views } from '@pkt/mbuf/internal';
 import type { Input } from '../options.js';
 import type { Ledger } from './ledger.js';
 import type { Outlet } from './outlet.js';
+
+const { i32, u16 } = views;
 
 export interface Route {
   readonly outlets: readonly Outlet[];
@@ -31,6 +34,18 @@ export function oneWay(from: Input, outlet: Outlet | undefined, ledger: Ledger):
   };
 }
 
+/** The side that all of a burst's packets are from, if they are all live and it is one. Or else -1. */
+function sideOf(burst: Burst): number {
+  const first = (burst.handle + List.Items) >> 2;
+  const side = u16[(i32[first] + Meta.Port) >> 1];
+  let odd = side >> 1;
+  for (let item = first + burst.length - 1; item >= first; item--) {
+    const packet = i32[item];
+    odd |= (u16[(packet + Meta.Port) >> 1] ^ side) | (i32[(packet + Meta.State) >> 2] ^ State.Live);
+  }
+  return odd === 0 ? side : -1;
+}
+
 /**
  * A packet's `port` says which side it is from. One side that takes nothing must not hold up what it
  * sends to the other, or two such peers would wait for each other for ever. So the input that feeds it
@@ -47,6 +62,8 @@ export function bothWays(ports: readonly Input[], outlets: Outlet[], ledger: Led
     deliver(burst) {
       const { length } = burst;
       if (outlets[0].queue.room < length || outlets[1].queue.room < length) return;
+      const side = sideOf(burst);
+      if (side >= 0) return void burst.moveTo(outlets[side ^ 1].queue);
       let index = 0;
       try {
         for (; index < length; index++) {

@@ -1,9 +1,11 @@
 import type { Gso, GsoOptions } from '@pkt/gso';
 import { Burst, type Mbuf, Mempool } from '@pkt/mbuf';
-import { invalid } from '@pkt/mbuf/internal';
+import { Flag, invalid, List, Meta, views } from '@pkt/mbuf/internal';
 import { fixChecksums } from '@pkt/net';
 import type { Output } from '../options.js';
 import type { Counts, Stage, StageContext, Tally } from '../stage.js';
+
+const { i32, u16 } = views;
 
 /** Slots hold only references to payload, and headers as long as any that can be merged. */
 const POOL = { count: 16384, dataRoom: 1024 };
@@ -78,6 +80,18 @@ function passesWhole(packet: Mbuf, port: Output | undefined): boolean {
   return packet.length - link <= (port.counters?.mtu || Infinity);
 }
 
+/** Whether no packet stands for several or has a checksum to finish, as in most bursts. */
+function isPlain(burst: Burst): boolean {
+  const first = (burst.handle + List.Items) >> 2;
+  let found = 0;
+  for (let item = first + burst.length - 1; item >= first; item--) {
+    const packet = i32[item];
+    found |= i32[(packet + Meta.Flags) >> 2] & (Flag.ChecksumPartial | Flag.ChecksumStale);
+    found |= u16[(packet + Meta.SegmentSize) >> 1];
+  }
+  return found === 0;
+}
+
 class Fit implements Stage {
   readonly name = 'fit';
   /** A device finishes partial checksums, or has the kernel do it, so no payload need be summed. */
@@ -103,6 +117,7 @@ class Fit implements Stage {
 
   step(input: Burst, output: Burst, { destinationOf }: StageContext): void {
     const large = this.#large!;
+    if (large.length === 0 && isPlain(input)) return void input.moveTo(output);
     const ready = output.length;
     for (;;) {
       this.#cut.step(large, output);

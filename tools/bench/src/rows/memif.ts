@@ -1,6 +1,7 @@
 // Forwarding between two memif ports. It needs dpdk-testpmd and two cores.
 //
-// The load is a client that only moves the rings' indexes, so the time is all the forwarder's.
+// The load is a client that only moves the rings' indexes, so the time is all the forwarder's. Each
+// has a core to itself, and polls.
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { setTimeout } from 'node:timers/promises';
@@ -8,11 +9,12 @@ import { createMemoryFile, EventCounter, Mapping, poll, UnixSocket } from '@pkt/
 import type { Descriptor } from '@pkt/sys';
 import { EAL_ARGUMENTS } from '@pkt/testing/dpdk';
 import { encode, ethernet, ipv4, pattern, udp } from '@pkt/testing/packets';
-import { pktPath, scratch } from '@pkt/testing/process';
+import { output, pktPath, scratch } from '@pkt/testing/process';
 import { check, type Row, type Side } from '../row.js';
 
 const FRAME = encode(ethernet({}, ipv4({}, udp({}, pattern(22)))));
-const PACKETS = 2_000_000;
+const PACKETS = 2 ** 15;
+const LAPS = 64;
 const LOG2_SLOTS = 10;
 const SLOTS = 2 ** LOG2_SLOTS;
 const BUFFER = 2048;
@@ -81,26 +83,27 @@ async function connect(path: string, id: number): Promise<Client> {
   return { memory, interrupt: interrupts[0], close };
 }
 
-/** Keeps a ring's worth of packets under way until all have come through. */
-function pump(from: Client, to: Client): void {
-  const input = new Uint16Array(from.memory.buffer, 0, 64);
-  const output = new Uint16Array(to.memory.buffer, HALF, 64);
-  const start = output[Word.Tail];
-  const deadline = performance.now() + 60_000;
+/** Keeps a ring's worth of packets under way until all are through. Returns ns a packet. */
+function pump(from: Client, to: Client): number {
+  const inlet = new Uint16Array(from.memory.buffer, 0, 64);
+  const outlet = new Uint16Array(to.memory.buffer, HALF, 64);
+  const start = outlet[Word.Tail];
+  const began = performance.now();
   for (let [offered, arrived] = [0, 0]; arrived < PACKETS;) {
-    arrived += (Atomics.load(output, Word.Tail) - start - arrived) & 0xffff;
+    arrived += (Atomics.load(outlet, Word.Tail) - start - arrived) & 0xffff;
     const next = Math.min(PACKETS, arrived + SLOTS);
     // Writing an index takes its cache line from the forwarder, so it is done seldom.
     if (next - offered >= SLOTS / 4 || (next === PACKETS && offered < next)) {
       offered = next;
-      Atomics.store(output, Word.Head, start + offered);
-      Atomics.store(input, Word.Head, start + offered);
-      if (Atomics.load(input, Word.Masked) === 0) from.interrupt.signal();
+      Atomics.store(outlet, Word.Head, start + offered);
+      Atomics.store(inlet, Word.Head, start + offered);
+      if (Atomics.load(inlet, Word.Masked) === 0) from.interrupt.signal();
     }
     const pause = performance.now() + 0.001;
-    check(pause < deadline, 'packets were lost');
+    check(pause < began + 60_000, 'packets were lost');
     while (performance.now() < pause);
   }
+  return ((performance.now() - began) * 1e6) / PACKETS;
 }
 
 function forwarding(command: (path: string) => string[], ready: RegExp): Side {
@@ -108,7 +111,8 @@ function forwarding(command: (path: string) => string[], ready: RegExp): Side {
     const files = scratch();
     const path = files.path('memif.sock');
     const [program, ...args] = command(path);
-    const child = spawn(program, args);
+    const child = spawn('taskset', ['-c', '1', program, ...args]);
+    output('taskset', ['-p', '-c', '0', String(process.pid)]);
     let printed = '';
     for (const pipe of [child.stdout, child.stderr]) pipe.on('data', (text) => (printed += text));
     process.on('exit', () => child.kill('SIGKILL'));
@@ -123,12 +127,12 @@ function forwarding(command: (path: string) => string[], ready: RegExp): Side {
       run() {
         const last = to.memory.subarray(2 * HALF - BUFFER).fill(0);
         child.kill('SIGCONT');
-        const start = performance.now();
-        pump(from, to);
-        const nsPerItem = ((performance.now() - start) * 1e6) / PACKETS;
+        const laps = Array.from({ length: LAPS }, () => pump(from, to));
         child.kill('SIGSTOP');
         check(last.subarray(0, FRAME.length).equals(FRAME), 'a packet was changed');
-        return { nsPerItem };
+        // Both forwarders spin, so CPU time says nothing. On a busy machine the best lap stands in.
+        if (process.env.BENCH_CPU_TIME !== undefined) return { nsPerItem: Math.min(...laps) };
+        return { nsPerItem: laps.reduce((sum, lap) => sum + lap) / LAPS };
       },
       async close() {
         child.kill('SIGKILL');
@@ -141,7 +145,7 @@ function forwarding(command: (path: string) => string[], ready: RegExp): Side {
 }
 
 function bridge(path: string): string[] {
-  const ports = [0, 1].map((id) => `memif:${path},role=server,id=${id}`);
+  const ports = [0, 1].map((id) => `memif:${path},role=server,id=${id},polling`);
   return [process.execPath, pktPath, 'bridge', ...ports, '--no-telemetry'];
 }
 
@@ -149,7 +153,7 @@ function testpmd(path: string): string[] {
   const device = (id: number): string =>
     `--vdev=net_memif${id},role=server,id=${id},socket=${path},socket-abstract=no`;
   return [
-    ...['stdbuf', '-oL', 'dpdk-testpmd', ...EAL_ARGUMENTS, '--lcores', '0@(0,1),1@(0,1)'],
+    ...['stdbuf', '-oL', 'dpdk-testpmd', ...EAL_ARGUMENTS, '--lcores', '0@1,1@1'],
     ...[device(0), device(1), '--', '--forward-mode=io', '--total-num-mbufs=16384'],
     ...['--no-mlockall', '--disable-link-check'],
   ];
