@@ -7,6 +7,8 @@ import { BURST_SIZE } from './sizes.js';
 /** What one poll takes of live traffic, so that it is sent while still in the CPU's cache. */
 const POLL_BYTES = 256 * 1024;
 const FEWEST = 4;
+/** For packets up to this size the pass costs more than their bytes, so a bridge takes more at once. */
+const SMALL_PACKET = 128;
 
 type Pollable = Pick<PollableInput, 'ended' | 'tryReceive' | 'waitReadable' | 'blockRequest'>;
 
@@ -124,8 +126,10 @@ export class Inlet {
     if (count === 0) return 0;
     this.starved = undefined;
     if (this.live) {
-      const fitting = Math.ceil((POLL_BYTES * count) / (burst.byteLength + 1));
-      this.#appetite = Math.max(FEWEST, Math.min(this.#most, fitting));
+      const bytes = burst.byteLength;
+      const fitting = Math.ceil((POLL_BYTES * count) / (bytes + 1));
+      const most = bytes > SMALL_PACKET * count ? this.#most : Math.max(this.#most, BURST_SIZE / 2);
+      this.#appetite = Math.max(FEWEST, Math.min(most, fitting));
     }
     return count;
   }
