@@ -66,7 +66,7 @@ export class Queue {
       throw error;
     }
     const template = pair + Pair.Template;
-    i32[(template + Meta.Flags) >> 2] = Flag.Inbound | Flag.ChecksumUnverified;
+    i32[(template + Meta.Flags) >> 2] = Flag.ChecksumUnverified;
     u16[(template + Meta.Port) >> 1] = counters.id;
     u16[(template + Meta.LinkType) >> 1] = link.get(Shared.LinkType);
     const room = Math.min(pool.count, 0xffff) * pool.dataRoom;
@@ -171,7 +171,8 @@ export class Queue {
     this.#stopTicking();
     connection?.close();
     if (connection !== undefined) link.release();
-    this.#locked(() => connection ?? tallyLeftovers(this.#pair));
+    else this.#locked(() => tallyLeftovers(this.#pair));
+    this.refresh();
     this.closed = true;
     this.up = this.counters.linkUp = false;
     this.#dropInterrupts();
