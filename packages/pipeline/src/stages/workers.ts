@@ -42,10 +42,7 @@ class Workers implements Stage {
   #numbered!: Burst;
   #returned!: Burst;
   /** As of the last step: a wait finds drops too, which the pipeline must not see before it. */
-  #tally: Tally = {};
   #length = 0;
-  /** Packets that are in it if workers have dropped and added no more than the tally says. */
-  #expected = 0;
 
   constructor(module: URL | string, options: WorkersOptions) {
     this.name = options.name ?? 'workers';
@@ -58,7 +55,9 @@ class Workers implements Stage {
   }
 
   get tally(): Tally {
-    return this.#tally;
+    if (this.#group === undefined) return {};
+    const { added, dropped, lost } = this.#distributor.stats;
+    return { added, dropped: { [this.name]: dropped, workerFailed: lost } };
   }
 
   get stats(): Counts {
@@ -106,7 +105,6 @@ class Workers implements Stage {
     const order = this.#order;
     const numbered = this.#numbered;
     const returned = this.#returned;
-    const before = input.length + output.length;
     try {
       // Collecting all before draining keeps a packet together with those that a worker added to it.
       while (distributor.collect(returned) > 0) {
@@ -122,9 +120,7 @@ class Workers implements Stage {
       }
       distributor.process(numbered);
     } finally {
-      this.#expected += before - input.length - output.length;
       this.#length = numbered.length + distributor.length + returned.length + order.length;
-      if (this.#length !== this.#expected || this.#length === 0) this.#updateTally();
     }
   }
 
@@ -135,12 +131,6 @@ class Workers implements Stage {
   async close(): Promise<void> {
     await this.#group?.close();
     for (const each of [this.#order, this.#numbered, this.#returned]) each?.close();
-  }
-
-  #updateTally(): void {
-    const { added, dropped, lost } = this.#distributor.stats;
-    this.#tally = { added, dropped: { [this.name]: dropped, workerFailed: lost } };
-    this.#expected = this.#length;
   }
 }
 
