@@ -1,7 +1,7 @@
 import { inspect } from 'node:util';
 import { afterAll, expect, test } from '@jest/globals';
 import { DynamicField, DynamicFlag, Mbuf, Mempool } from '@pkt/mbuf';
-import { HeapObject } from '@pkt/mbuf/internal';
+import { CHECKED, HeapObject } from '@pkt/mbuf/internal';
 import { codeOf } from '@pkt/testing/errors';
 import { Random } from '@pkt/testing/random';
 
@@ -75,7 +75,8 @@ test('packets above 64 KB work, and their contiguous buffer goes back to the hea
   expect([packet.segmentCount, pool.inUse]).toEqual([1, 1]);
   expect(nextFreeAddress()).not.toBe(before);
   packet.free();
-  expect(nextFreeAddress()).toBe(before);
+  // The checked mode holds the buffer back.
+  expect(nextFreeAddress() === before).toBe(!CHECKED);
 });
 
 test('attaching to an attached packet refers to the first buffer', () => {

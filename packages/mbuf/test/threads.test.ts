@@ -4,7 +4,7 @@ import { fileURLToPath } from 'node:url';
 import { Worker } from 'node:worker_threads';
 import { afterEach, beforeEach, expect, test } from '@jest/globals';
 import { Burst, Mempool, reclaimThread, Ring } from '@pkt/mbuf';
-import { HeapObject, withLock } from '@pkt/mbuf/internal';
+import { CHECKED, HeapObject, withLock } from '@pkt/mbuf/internal';
 import { codeOf } from '@pkt/testing/errors';
 import { output } from '@pkt/testing/process';
 
@@ -56,7 +56,10 @@ test('terminating threads at any point loses no packet and leaves no lock', asyn
   }
 });
 
-onLinux('the cache of a thread that has ended comes back when the pool runs dry', async () => {
+// The checked mode has no caches.
+const withCaches = CHECKED ? test.skip : onLinux;
+
+withCaches('the cache of a thread that has ended comes back when the pool runs dry', async () => {
   await once(start({ role: 'hoard' }), 'exit');
   expect(pool.stats.cached).toBeGreaterThan(0);
   using all = new Burst(512);
@@ -78,5 +81,6 @@ onLinux('the lock of a terminated thread is taken over', async () => {
 test.each(['flush', 'refill', 'spill'])('to %s, a new thread outwaits the lock', (step) => {
   // V8 compiles a kernel function in two ways, and a new process shows the first.
   const args = [fileURLToPath(new URL('fixtures/locked-pool.js', import.meta.url)), step];
-  expect(JSON.parse(output(process.execPath, args))).toEqual({ waited: true, inUse: 0 });
+  const env = { ...process.env, PKT_CHECK: '0' };
+  expect(JSON.parse(output(process.execPath, args, { env }))).toEqual({ waited: true, inUse: 0 });
 });

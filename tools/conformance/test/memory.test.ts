@@ -1,13 +1,16 @@
 import { expect, test } from '@jest/globals';
 import { pktPath, root, run } from '@pkt/testing/process';
 
+/** V8 grows its young generation as a run goes on, so both runs are given one size. */
+const YOUNG = '--min-semi-space-size=4 --max-semi-space-size=4';
+
 /** Streams the sample's packets over and over, and gives the peak resident memory in bytes. */
 function peakMemory(bytes, flags) {
   const feed = `
     const sample = fs.readFileSync('tools/examples/sample.pcap');
     fs.writeFileSync(1, sample);
     for (let sent = 0; sent < ${bytes}; sent += sample.length) fs.writeFileSync(1, sample.subarray(24));`;
-  const script = `"$0" -e "$2" | /usr/bin/time -f %M "$0" "$1" run - /dev/null --json ${flags}`;
+  const script = `"$0" -e "$2" | /usr/bin/time -f %M "$0" ${YOUNG} "$1" run - /dev/null --json ${flags}`;
   const args = ['-o', 'pipefail', '-c', script, process.execPath, pktPath, feed];
   const { status, stdout, stderr } = run('bash', args, { cwd: root, timeout: 240_000 });
   expect([status, stderr]).toEqual([0, expect.stringMatching(/^\d+\n$/)]);
