@@ -1,7 +1,7 @@
 // Against Debian's dpdk-testpmd, which sends each packet back on the queue that it came by.
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { existsSync } from 'node:fs';
+import { existsSync, readFileSync } from 'node:fs';
 import { afterAll, afterEach, expect, test } from '@jest/globals';
 import { Burst, Mempool } from '@pkt/mbuf';
 import { Memif } from '@pkt/memif';
@@ -31,7 +31,7 @@ function start(command, args) {
     expect(text.stdout + text.stderr).toMatch(pattern);
   };
   const kill = (signal = 'SIGKILL') => (child.kill(signal), ended);
-  return children[children.push({ child, ended, printed, kill }) - 1];
+  return children[children.push({ child, text, ended, printed, kill }) - 1];
 }
 
 async function until(condition) {
@@ -41,15 +41,30 @@ async function until(condition) {
   }
 }
 
+/**
+ * It forwards only once it is told to. Its server can crash if a client connects meanwhile, as it takes
+ * a ring's address before it checks that the ring is mapped.
+ */
 function testpmd(path, device, flags = [], eal = []) {
   const socket = path[0] === '@' ? path.slice(1) : `${path},socket-abstract=no`;
-  return start('stdbuf', [
+  const program = start('stdbuf', [
     ...['-oL', 'dpdk-testpmd', ...EAL_ARGUMENTS, '-m', '128', '--lcores', '0@0,1@0'],
     `--vdev=net_memif0,socket=${socket},${device}`,
     ...eal,
     ...['--', '--port-topology=loop', '--total-num-mbufs=4096', '--no-mlockall'],
-    ...['--no-flush-rx', '--disable-link-check', ...flags],
+    ...['--interactive', '--no-flush-rx', '--disable-link-check', ...flags],
   ]);
+  const forward = async (ports = 1) => {
+    const { child, text } = program;
+    for (let up = 0; up < ports;) {
+      text.stdout = '';
+      child.stdin.write('show port summary all\n');
+      await program.printed(new RegExp(`( (up|down) [^]*){${ports}}`));
+      up = text.stdout.split(' up ').length - 1;
+    }
+    child.stdin.write('start\n');
+  };
+  return { ...program, forward };
 }
 
 /** Sends bursts of packets of these lengths, and expects each back whole and in order. */
@@ -85,7 +100,7 @@ test.each([
   const options = { path, role, id: 7, secret: 'sesame', queues: 2, ringSize: 128, polling };
   const queues = [0, 1].map((queue) => open({ ...options, queue }));
   const theirs = `role=${role === 'client' ? 'server' : 'client'},id=7,secret=sesame,rsize=7`;
-  testpmd(path, theirs, ['--rxq=2', '--txq=2']);
+  await testpmd(path, theirs, ['--rxq=2', '--txq=2']).forward();
   for (const port of queues) {
     await port.waitConnected({ timeout });
     expect(port.peer).toMatch(/^DPDK 2/);
@@ -100,6 +115,7 @@ test.each(['client', 'server'])('a %s outlives a testpmd that is killed or quits
   const port = open({ path, role });
   for (const signal of ['SIGKILL', 'SIGINT']) {
     const peer = testpmd(path, `role=${role === 'client' ? 'server' : 'client'}`);
+    await peer.forward();
     await echo(port, [64, 1500]);
     await peer.kill(signal);
     await until(() => port.status === 'waiting');
@@ -129,7 +145,7 @@ test('pkt takes a flood from testpmd on two queues, and the counts add up', asyn
   await command.printed(/Waiting for a client/);
   const sinks = [0, 1].map((queue) => open({ path, id: 1, queues: 2, queue }));
   await sinks[0].waitConnected({ timeout });
-  testpmd(path, 'role=client', ['--rxq=2', '--txq=2', '--forward-mode=txonly']);
+  await testpmd(path, 'role=client', ['--rxq=2', '--txq=2', '--forward-mode=txonly']).forward();
   const count = () => sinks.reduce((sum, { stats }) => sum + stats.rxPackets, 0);
   await until(() => {
     for (const sink of sinks) while (sink.tryReceive(burst) > 0) burst.free();
@@ -156,7 +172,7 @@ test('pkt replays a capture through testpmd byte for byte, and names a wrong sec
   await writer.close();
   const second = `--vdev=net_memif1,socket=${path.slice(1)},role=server,id=1`;
   const peer = testpmd(path, 'role=server,secret=right', ['--port-topology=paired'], [second]);
-  await peer.printed(/Press enter to exit/);
+  await peer.printed(/testpmd>/);
   const pkt = (...args) => start(process.execPath, [pktPath, ...args]);
 
   const misnamed = pkt('info', `memif:${path.slice(1)}`, '--duration', '100ms');
@@ -166,8 +182,12 @@ test('pkt replays a capture through testpmd byte for byte, and names a wrong sec
   const line = /^[^\n]*Incorrect secret[^\n]*same id, secret[^\n]*\n$/;
   expect(await refused.ended).toMatchObject({ status: 1, stderr: expect.stringMatching(line) });
   await recorder.printed(/Reading/);
-  const player = pkt('run', input, `memif:${path},secret=right`);
+  // From a pipe, so that it stays connected until all has come through.
+  const player = pkt('run', '-', `memif:${path},secret=right`);
+  player.child.stdin.write(readFileSync(input));
+  await peer.forward(2);
   expect(await recorder.ended).toMatchObject({ status: 0 });
+  player.child.stdin.end();
   expect(await player.ended).toMatchObject({ status: 0 });
   const reader = await openCapture(output, { pool });
   const recorded = [];

@@ -116,11 +116,17 @@ function forwarding(command: (path: string) => string[], ready: RegExp): Side {
     let printed = '';
     for (const pipe of [child.stdout, child.stderr]) pipe.on('data', (text) => (printed += text));
     process.on('exit', () => child.kill('SIGKILL'));
-    while (!ready.test(printed)) {
-      check(child.exitCode === null, `${program} ended: ${printed}`);
-      await setTimeout(20);
-    }
+    const until = async (pattern: RegExp): Promise<void> => {
+      while (!pattern.test(printed)) {
+        check((child.exitCode ?? child.signalCode) === null, `${program} ended: ${printed}`);
+        await setTimeout(20);
+      }
+    };
+    await until(ready);
     const [from, to] = [await connect(path, 0), await connect(path, 1)];
+    // testpmd can crash if a client connects while it forwards, so it starts only now.
+    child.stdin.write('start\n');
+    await until(/Bridging|packet forwarding/);
     // Stopped between its rounds, or testpmd would spin through the other side's.
     child.kill('SIGSTOP');
     return {
@@ -155,7 +161,7 @@ function testpmd(path: string): string[] {
   return [
     ...['stdbuf', '-oL', 'dpdk-testpmd', ...EAL_ARGUMENTS, '--lcores', '0@1,1@1'],
     ...[device(0), device(1), '--', '--forward-mode=io', '--total-num-mbufs=16384'],
-    ...['--no-mlockall', '--disable-link-check'],
+    ...['--interactive', '--no-mlockall', '--disable-link-check'],
   ];
 }
 
@@ -164,7 +170,7 @@ export const rows: Row[] = [
     id: 'memif',
     work: 'pkt bridge between two memif ports, a packet of 64 bytes',
     ours: forwarding(bridge, /Waiting for a client/),
-    peers: { 'dpdk-testpmd': forwarding(testpmd, /Press enter to exit/) },
+    peers: { 'dpdk-testpmd': forwarding(testpmd, /testpmd>/) },
     target: 1.4,
     warmUps: 3,
     rounds: 11,
