@@ -39,6 +39,13 @@ function install(packages) {
 /** The message with which a package is refused, if it is. */
 function refusalOf(manifest, cwd) {
   const imports = entryPointsOf(manifest).map((entry) => `await import('${entry}');`);
+  // A pipeline loads the library of a stage as it starts.
+  if (manifest.name === '@pkt/pipeline') {
+    imports.push(`const p = await import('@pkt/pipeline');
+      (await import('node:fs')).writeFileSync('idle.mjs', 'export default () => {}');
+      const stages = [p.merge(), p.cut({ mtu: 1500 }), p.workers('./idle.mjs')];
+      await p.pipeline({ from: new p.MemoryPort({ packets: [] }), stages, measure: true }).run();`);
+  }
   const script = `try { ${imports.join('')} } catch (error) { console.error(error.message); process.exit(1); }`;
   writeFileSync(join(cwd, 'load.js'), script);
   const sample = join(root, 'tools/examples/sample.pcap');
