@@ -42,9 +42,19 @@ const BY_STAGE: Readonly<Record<string, (stats: never) => string>> = {
   ...{ checksums: fixing, workers: working, link: sorting },
 };
 
+/** The stage that fits packets to an output adds itself, and is mentioned only if it had work. */
+function isIdleFit(name: string, stats: GsoStats): boolean {
+  if (name !== 'fit') return false;
+  return [stats.segmented, stats.unparsed, ...Object.values(stats.refused)].every(
+    (count) => !count,
+  );
+}
+
 export function describeStages({ stages, abandoned, bitRates, latency }: PipelineStats): Line[] {
   const lines = Object.entries(stages).flatMap(([name, stats]: [string, Counts]): Line[] =>
-    name in BY_STAGE ? [[name, BY_STAGE[name](stats as never)]] : [],
+    name in BY_STAGE && !isIdleFit(name, stats as never)
+      ? [[name, BY_STAGE[name](stats as never)]]
+      : [],
   );
   if (abandoned > 0) lines.push(['abandoned', `${countOf(abandoned, 'packet')} under way`]);
   if (bitRates !== undefined) {
