@@ -55,7 +55,7 @@ test.each(packages)('the tarball of $name is whole and clean', ({ name, exports 
   expect(files).toEqual(expect.arrayContaining(['package/README.md', 'package/LICENSE', ...maps]));
   expect(maps.length).toBeGreaterThan(0);
   // A layout is shipped as source, for other packages' kernels.
-  const stray = /\/test\/|\.test\.|fixtures|^package\/src\/(?!layout\.ts$)/;
+  const stray = /\/test\/|\.test\.|fixtures|^package\/src\/(?!(.*\/)?layout\.ts$)/;
   expect(files.filter((file) => stray.test(file))).toEqual([]);
   output(tool('publint'), ['run', tarball, '--strict']);
   if (exports) output(tool('attw'), [tarball, '--profile', 'esm-only', '--no-definitely-typed']);
