@@ -132,6 +132,20 @@ onLinux.each(['exit', 'terminate'])('what a Worker leaves at its %s comes back u
   expect(result(body, how, withEnv({}))).toEqual([[1, 1, 1, 0], 4]);
 });
 
+onLinux('list() leaves out what a thread that has ended left', () => {
+  const body = async ({ Mempool, once, thread }) => {
+    const fs = process.getBuiltinModule('node:fs');
+    const worker = thread(({ Mempool, parentPort }) => {
+      globalThis.kept = new Mempool();
+      parentPort.postMessage(process.getBuiltinModule('node:fs').readlinkSync('/proc/thread-self'));
+    });
+    const [[task]] = await Promise.all([once(worker, 'message'), once(worker, 'exit')]);
+    while (fs.existsSync(`/proc/${task}`));
+    return Mempool.list().map(({ inUse }) => inUse);
+  };
+  expect(result(body, undefined, withEnv({}))).toEqual([]);
+});
+
 test.each(['single', 'multi'])('closing a %s ring that a thread is using loses nothing', (mode) => {
   const body = async ({ Mempool, once, Ring, thread }, mode) => {
     const pool = new Mempool({ name: 'p', count: 4096 });

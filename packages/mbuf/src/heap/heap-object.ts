@@ -10,6 +10,7 @@ import { foreignHeapHint, views } from './heap.js';
 import { Lifetime } from './lifetime.js';
 import { withLock } from './lock.js';
 import { findNamed, kindAt, listNamed, nameAt, publish } from './names.js';
+import { sweepEndedThreads } from './reclaim.js';
 import { checkName, writeText } from './text.js';
 
 const { i32 } = views;
@@ -87,6 +88,8 @@ export class HeapObject {
 
   /** All open objects of a kind, oldest first. In the thread that made one, this keeps it open. */
   static list(kind: string): HeapObject[] {
+    // Else what an ended thread left would be listed, and then close at the caller's next step.
+    sweepEndedThreads(1);
     return withLock(Heap.Lock, () =>
       listNamed(kind).map((address) => new HeapObject(address).#holdAgain()),
     ).sort((a, b) => a.#serial - b.#serial);
