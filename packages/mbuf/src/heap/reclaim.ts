@@ -102,7 +102,7 @@ export function reclaimThreadExcept(id: number, spare: (handle: number) => boole
 /**
  * Takes back what a Worker left when it exited, threw or was terminated: its pool caches, its locks,
  * its bursts with their packets, and its objects that have no name. Call it after the Worker's `exit`
- * event. On Linux most of that also comes back by itself.
+ * event. On Linux most of that also comes back by itself, and so does what its own Workers left.
  * @param threadId - The Worker's `threadId`, read while it still ran.
  * @returns How many packets were freed from its bursts.
  * @throws `EBUSY` if the thread is seen to be running, which only Linux can tell.
@@ -114,10 +114,13 @@ export function reclaimThread(threadId: number): number {
   if (threadId === self || (observable && !endsSoon(index))) {
     throw new PktError('EBUSY', `thread ${threadId} is running; wait for its exit event`);
   }
-  return reclaimThreadExcept(threadId, () => false);
+  const freed = reclaimThreadExcept(threadId, () => false);
+  // The Workers that it started have ended with it, and nobody is left to hear their exit events.
+  sweepEndedThreads(1);
+  return freed;
 }
 
-/** A thread stays in /proc for a moment after it has been joined. */
+/** Where /proc shows no flags, a thread seems to run for a moment after it has been joined. */
 function endsSoon(index: number): boolean {
   const nap = new Int32Array(new SharedArrayBuffer(4));
   for (let tries = 0; tries < 250 && threadAt(index) >= 0 && !hasEnded(index); tries++) {

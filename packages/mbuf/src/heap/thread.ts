@@ -5,7 +5,7 @@ import { views } from './heap.js';
 import { Heap, Limit, List, Thread } from '../layout.js';
 
 // An import would also load fs's streams and promises, which costs each thread milliseconds.
-const { existsSync, readlinkSync } = process.getBuiltinModule('node:fs');
+const { existsSync, readFileSync, readlinkSync } = process.getBuiltinModule('node:fs');
 const { i32 } = views;
 const CHANGING_HANDS = -1;
 
@@ -34,8 +34,22 @@ export function hasOtherThreads(): boolean {
 /** Only Linux can tell without the parent's event loop. Elsewhere this is always false. */
 export function hasEnded(index: number): boolean {
   const systemId = i32[(recordAt(index) + Thread.SystemId) >> 2];
+  if (systemId === 0) return false;
+  const task = `/proc/self/task/${systemId}`;
   // After a chroot there may be no /proc, and every thread would seem to have ended.
-  return systemId !== 0 && !existsSync(`/proc/self/task/${systemId}`) && existsSync('/proc/self');
+  return isExiting(task) || (!existsSync(task) && existsSync('/proc/self'));
+}
+
+/** A thread stays in /proc for a moment after it has been joined, with PF_EXITING among its flags. */
+function isExiting(task: string): boolean {
+  const [FLAGS_AFTER_NAME, PF_EXITING] = [7, 4];
+  try {
+    const stat = readFileSync(`${task}/stat`, 'latin1');
+    const fields = stat.slice(stat.lastIndexOf(')')).split(' ');
+    return (Number(fields[FLAGS_AFTER_NAME]) & PF_EXITING) !== 0;
+  } catch {
+    return false;
+  }
 }
 
 /** For a thread that has imported the core: false once it is known to have ended. */
