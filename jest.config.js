@@ -16,7 +16,6 @@ const shared = {
       },
     ],
   },
-  setupFiles: ['<rootDir>/tools/testing/own-heap.js'],
   setupFilesAfterEnv: ['<rootDir>/tools/testing/pools-are-full.js'],
 };
 

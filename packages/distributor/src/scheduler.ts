@@ -1,7 +1,6 @@
 // When workers are woken, and what happens when they come and go.
 import { availableParallelism } from 'node:os';
-import { now } from '@pkt/mbuf';
-import { type HeapObject, isThreadAlive, views } from '@pkt/mbuf/internal';
+import { type HeapObject, isThreadAlive, realNow, views } from '@pkt/mbuf/internal';
 import { addTo } from './counters.js';
 import { WorkerLane } from './lane.js';
 import { Found, Header } from './layout.js';
@@ -66,7 +65,7 @@ export class Scheduler {
   update(): void {
     const found = update(this.#header, this.returns.limit);
     if ((found & Found.Stranded) !== 0 && !this.#pinned) this.#rescue();
-    if ((found & Found.Silence) !== 0 && now() >= this.#nextCheck) this.#checkThreads();
+    if ((found & Found.Silence) !== 0 && realNow() >= this.#nextCheck) this.#checkThreads();
   }
 
   /** Gives up to `count` of a burst's packets to the workers, of which there must be one. */
@@ -148,7 +147,7 @@ export class Scheduler {
   }
 
   #checkThreads(): void {
-    this.#nextCheck = now() + CHECK_INTERVAL;
+    this.#nextCheck = realNow() + CHECK_INTERVAL;
     for (const { thread } of this.lanes) {
       if (thread >= 0 && !isThreadAlive(thread)) this.recover(thread);
     }

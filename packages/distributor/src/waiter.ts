@@ -4,8 +4,15 @@
 // each time that it spun in vain. Then it dozes: it blocks for a moment, even in a promise-based
 // call, since a wake-up through the event loop takes several system calls more. Then it sleeps.
 import { setImmediate } from 'node:timers/promises';
-import { type Duration, now } from '@pkt/mbuf';
-import { checkTimeout, checkOptions, views, waitUntil, waitUntilSync } from '@pkt/mbuf/internal';
+import type { Duration } from '@pkt/mbuf';
+import {
+  checkOptions,
+  checkTimeout,
+  realNow,
+  views,
+  waitUntil,
+  waitUntilSync,
+} from '@pkt/mbuf/internal';
 
 const LONGEST_SPIN = 50_000;
 /** One wait in this many spins in full, to learn whether that pays again. */
@@ -63,19 +70,19 @@ export class Waiter {
   untilSync(ready: () => boolean, timeout: number): boolean {
     if (ready()) return true;
     const { signal, nap } = this.#habits;
-    const deadline = now() + timeout;
+    const deadline = realNow() + timeout;
     if (this.#linger(ready, timeout)) return true;
-    for (let left; (left = deadline - now()) > 0;) {
+    for (let left; (left = deadline - realNow()) > 0;) {
       if (waitUntilSync(signal, ready, Math.min(left, nap))) return true;
     }
     return false;
   }
 
   async until(ready: () => boolean, timeout: number, abort?: AbortSignal): Promise<boolean> {
-    const start = now();
+    const start = realNow();
     if (start - this.#lastTurn > TURN_INTERVAL) {
       await setImmediate();
-      this.#lastTurn = now();
+      this.#lastTurn = realNow();
     }
     abort?.throwIfAborted();
     if (ready() || this.#linger(ready, timeout)) return true;
@@ -83,7 +90,7 @@ export class Waiter {
     // A timer costs no system call, unlike a timeout on Atomics.waitAsync.
     const alarm = nap === Infinity ? undefined : setInterval(notify, nap / 1e6, signal);
     try {
-      return await waitUntil(signal, ready, start + timeout - now(), abort);
+      return await waitUntil(signal, ready, start + timeout - realNow(), abort);
     } finally {
       clearInterval(alarm);
     }
@@ -98,11 +105,11 @@ export class Waiter {
 
   #spinUntil(ready: () => boolean, timeout: number): boolean {
     const probing = ++this.#waits % PROBE_INTERVAL === 0;
-    const end = now() + Math.min(timeout, probing ? LONGEST_SPIN : this.#spin);
-    while (now() < end) {
+    const end = realNow() + Math.min(timeout, probing ? LONGEST_SPIN : this.#spin);
+    while (realNow() < end) {
       if (!ready()) continue;
       // Past the end, the thread had lost its core, and the spin was no use.
-      this.#spin = now() < end ? LONGEST_SPIN : 0;
+      this.#spin = realNow() < end ? LONGEST_SPIN : 0;
       return true;
     }
     this.#spin >>= 1;

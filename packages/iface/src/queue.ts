@@ -1,5 +1,6 @@
 // All that a port holds, and how its parts follow the state of the link.
-import { type BlockRequest, type Burst, now, PortCounters } from '@pkt/mbuf';
+import { type BlockRequest, type Burst, PortCounters } from '@pkt/mbuf';
+import { realNow } from '@pkt/mbuf/internal';
 import { type PollRequest, pollSync } from '@pkt/sys';
 import { VirtioCodec } from '@pkt/tap';
 import { Device } from './device.js';
@@ -75,7 +76,7 @@ export class Queue {
 
   /** Brings the link's state, its MTU and the kernel's drops into the counters. */
   refresh(): void {
-    this.#refreshedAt = now();
+    this.#refreshedAt = realNow();
     this.device.inspect();
     this.counters.linkUp = this.device.state === 'up';
     this.counters.mtu = this.device.mtu;
@@ -84,16 +85,16 @@ export class Queue {
 
   receive(burst: Burst, most: number): number {
     const count = this.#receiver?.receive(burst, most) ?? 0;
-    if (count > 0 || now() < this.#nextLook) return count;
+    if (count > 0 || realNow() < this.#nextLook) return count;
     // The socket may have been ready because its link went down.
-    this.#nextLook = now() + SOON;
+    this.#nextLook = realNow() + SOON;
     if (this.device.state !== 'up' || this.device.takeError()) this.refresh();
     return 0;
   }
 
   transmit(burst: Burst): number {
     // The timer does this too, unless the thread never leaves its own loop.
-    if (now() > this.#refreshedAt + RARELY) this.refresh();
+    if (realNow() > this.#refreshedAt + RARELY) this.refresh();
     const before = this.device.state;
     const sent = this.sender.transmit(burst);
     if (this.device.state !== before) this.refresh();

@@ -1,6 +1,14 @@
 // From bursts to an interface, many packets to a system call, and what each failure means.
-import { type Burst, type Mbuf, now, type PortCounters } from '@pkt/mbuf';
-import { allocateOwnedBlock, core, Flag, freeBlock, linearize, List } from '@pkt/mbuf/internal';
+import type { Burst, Mbuf, PortCounters } from '@pkt/mbuf';
+import {
+  allocateOwnedBlock,
+  core,
+  Flag,
+  freeBlock,
+  linearize,
+  List,
+  realNow,
+} from '@pkt/mbuf/internal';
 import { liveHandle, mbufAt, Meta, notLiveError, State, views } from '@pkt/mbuf/internal';
 import { IoVector, MessageVector } from '@pkt/sys';
 import type { VirtioCodec } from '@pkt/tap';
@@ -78,7 +86,7 @@ export class Sender {
     const { state, socket } = this.#device;
     // Without a carrier, the kernel drops packets and reports success.
     if (state !== 'no-carrier') this.#carrierDeadline = undefined;
-    else if ((this.stalled = now() < (this.#carrierDeadline ??= now() + CARRIER_DELAY)))
+    else if ((this.stalled = realNow() < (this.#carrierDeadline ??= realNow() + CARRIER_DELAY)))
       return false;
     if (state !== 'up') return this.#drop(state === 'deleted' ? 'txDeleted' : 'txDown');
 

@@ -1,6 +1,6 @@
 // Spans of time, as programs and people write them.
 import { invalid } from './check.js';
-import { now } from './heap/clock.js';
+import { realNow } from './heap/clock.js';
 
 /**
  * A span of time: text with its unit, such as `'50ms'` or `'1.5 s'`, or a number of nanoseconds.
@@ -67,9 +67,9 @@ export function checkTimeout(name: string, value: Duration): number {
   return time;
 }
 
-/** The time until a deadline on `now()`: 0 once it has passed, and never so short as to warn. */
+/** The time until a deadline on `realNow()`: 0 once it has passed, and never so short as to warn. */
 export function timeLeft(deadline: number): number {
   if (deadline === Infinity) return deadline;
-  const left = deadline - now();
+  const left = deadline - realNow();
   return left > 0 ? Math.max(left, SHORTEST_MEANT) : 0;
 }

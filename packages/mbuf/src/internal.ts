@@ -18,6 +18,8 @@ export { Lifetime, Weight } from './heap/lifetime.js';
 export { allocateOwnedBlock, disposalBy } from './heap/owned-block.js';
 export { burstHandle } from './burst.js';
 export * from './check.js';
+export { realNow, setTimer } from './heap/clock.js';
+export { isClockFaked } from './heap/fake-time.js';
 export { clockEpoch } from './heap/time-of-day.js';
 export { checkLayout, foreignHeapHint, views } from './heap/heap.js';
 export { HeapObject } from './heap/heap-object.js';

@@ -3,4 +3,4 @@
 export * from './check.js';
 export { checkDuration, checkTimeout } from './duration.js';
 export { PktError } from './error.js';
-export { now } from './heap/clock.js';
+export { now, setTimer } from './heap/clock.js';

@@ -3,7 +3,8 @@ import { setImmediate } from 'node:timers';
 import type { Burst } from './burst.js';
 import { checkOptions } from './check.js';
 import { checkTimeout, timeLeft } from './duration.js';
-import { now } from './heap/clock.js';
+import { now, realNow } from './heap/clock.js';
+import { isClockFaked } from './heap/fake-time.js';
 import { PktError } from './error.js';
 import type { PollableInput, PollableOutput, PortWaitOptions } from './port.js';
 
@@ -13,7 +14,7 @@ let receives = 0;
 
 function deadlineOf(options: PortWaitOptions): number {
   const timeout = checkTimeout('timeout', options.timeout ?? Infinity);
-  return timeout === Infinity ? timeout : now() + timeout;
+  return timeout === Infinity ? timeout : realNow() + timeout;
 }
 
 function receiveSome(port: PollableInput, burst: Burst): number {
@@ -32,12 +33,16 @@ export async function receiveFrom(
   checkOptions('receive', options, ['timeout', 'signal']);
   const { signal } = options;
   const deadline = deadlineOf(options);
+  // A test's clock ends the wait too, if it gets there first.
+  const due = isClockFaked()
+    ? now() + checkTimeout('timeout', options.timeout ?? Infinity)
+    : Infinity;
   if (++receives % RECEIVES_PER_TURN === 0) await new Promise((go) => setImmediate(go));
   for (;;) {
     signal?.throwIfAborted();
     const count = receiveSome(port, burst);
     const timeout = count > 0 ? 0 : timeLeft(deadline);
-    if (timeout === 0 || port.ended) return count;
+    if (timeout === 0 || port.ended || (due < Infinity && now() >= due)) return count;
     await port.waitReadable({ timeout, signal });
   }
 }

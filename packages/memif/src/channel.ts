@@ -1,5 +1,5 @@
 // One connection of the control socket, and the conversation on it.
-import { now } from '@pkt/mbuf';
+import { realNow } from '@pkt/mbuf/internal';
 import type { Descriptor, UnixSocket } from '@pkt/sys';
 import { watch } from './control.js';
 import { decode, encode, type Message, MESSAGE_BYTES, type MessageOf } from './messages.js';
@@ -27,7 +27,7 @@ export class Channel {
   readonly #socket: UnixSocket;
   readonly #onEnd: (reason: string, refused: boolean) => void;
   #handshake: Handshake | undefined;
-  #deadline = now() + PATIENCE;
+  #deadline = realNow() + PATIENCE;
 
   /** @param onEnd - `refused` says that one end turned the other down before they were connected. */
   constructor(socket: UnixSocket, onEnd: (reason: string, refused: boolean) => void) {
@@ -60,9 +60,9 @@ export class Channel {
 
   /** Gives up on a peer that has stalled while connecting. */
   tick(): void {
-    if (this.#handshake === undefined || now() < this.#deadline) return;
+    if (this.#handshake === undefined || realNow() < this.#deadline) return;
     this.read();
-    if (now() >= this.#deadline) this.end('the peer took too long to answer', false);
+    if (realNow() >= this.#deadline) this.end('the peer took too long to answer', false);
   }
 
   /** Tells the peer why, and hangs up. */
@@ -111,7 +111,7 @@ export class Channel {
   }
 
   #step(handshake: Handshake, message: Message, descriptor: Descriptor | undefined): void {
-    this.#deadline = now() + PATIENCE;
+    this.#deadline = realNow() + PATIENCE;
     if (handshake.next({ ...message, descriptor }).done) this.#handshake = undefined;
   }
 

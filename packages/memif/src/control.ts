@@ -1,7 +1,7 @@
 // This thread's control sockets and clocks. The event loop serves them, and so do the ports' own
 // calls, for a thread that never returns to it.
 import { clearInterval, setInterval, setTimeout } from 'node:timers';
-import { now } from '@pkt/mbuf';
+import { realNow } from '@pkt/mbuf/internal';
 import { type Descriptor, poll, type PollRequest, pollSync } from '@pkt/sys';
 
 const TICK_MS = 100;
@@ -42,7 +42,7 @@ export function watch(descriptor: Descriptor, serve: () => boolean): void {
 }
 
 function tick(): void {
-  nextTick = now() + TICK_MS * 1e6;
+  nextTick = realNow() + TICK_MS * 1e6;
   for (const watch of watches) watch.resting = false;
   for (const ticker of [...tickers]) if (tickers.has(ticker)) ticker();
 }
@@ -65,7 +65,7 @@ export function attend(others: readonly PollRequest[], timeout: number): void {
   const requests = [...others, ...[...watches].filter(({ resting }) => !resting)];
   const ready = requests.length > 0 || timeout > 0 ? pollSync(requests, { timeout }) : [];
   for (const request of ready) if (!others.includes(request)) serve(request as Watch);
-  if (now() >= nextTick) tick();
+  if (realNow() >= nextTick) tick();
 }
 
 /** Serves what is due, without waiting. */

@@ -3,7 +3,6 @@ import {
   type BlockRequest,
   type Burst,
   type Mbuf,
-  now,
   PktError,
   type PollableInput,
   type PollableOutput,
@@ -20,6 +19,7 @@ import {
   Lifetime,
   liveHandle,
   Meta,
+  realNow,
   receiveFrom,
   receiveFromSync,
   show,
@@ -216,7 +216,7 @@ export class Memif implements PollableInput, PollableOutput {
 
   async #linger(): Promise<void> {
     const queue = this.#queue;
-    for (const end = now() + LINGER; !queue.closed && queue.needed && now() < end;) {
+    for (const end = realNow() + LINGER; !queue.closed && queue.needed && realNow() < end;) {
       await new Promise((go) => setTimeout(go, 1));
     }
     this.#lifetime.end();

@@ -1,7 +1,15 @@
 // One thread's use of a pair of rings. Nothing here waits.
 import { threadId } from 'node:worker_threads';
 import { type BlockRequest, type Burst, now, PortCounters } from '@pkt/mbuf';
-import { Flag, loadKernel, Meta, notLiveError, Stamper } from '@pkt/mbuf/internal';
+import {
+  Flag,
+  isClockFaked,
+  loadKernel,
+  Meta,
+  notLiveError,
+  realNow,
+  Stamper,
+} from '@pkt/mbuf/internal';
 import { sweepEndedThreads, views, wake, withLock } from '@pkt/mbuf/internal';
 import { EventCounter, type PollRequest, pollSync } from '@pkt/sys';
 import { Client } from './client.js';
@@ -108,9 +116,9 @@ export class Queue {
   receive(burst: Burst, most: number): number {
     const pair = this.#pair;
     const pool = this.settings.pool.handle;
-    const time = now();
+    const time = realNow();
     attendIfDue(time);
-    this.#stamper.read(time);
+    this.#stamper.read(isClockFaked() ? now() : time);
     this.#stamper.stamp(pair + Pair.Template);
     const count = this.#locked(() => {
       const added = receive(this.link.address, pair, pool, burst.handle, most);
@@ -133,7 +141,7 @@ export class Queue {
 
   transmit(burst: Burst): number {
     const pair = this.#pair;
-    const time = now();
+    const time = realNow();
     attendIfDue(time);
     return this.#locked(() => {
       const { link } = this;
@@ -160,7 +168,7 @@ export class Queue {
       if (slotsUnread(side) > 0) return true;
       if (!unmask || this.readable === undefined) return false;
       this.readable.descriptor.clear();
-      this.unmaskedAt ??= now();
+      this.unmaskedAt ??= realNow();
       setMasked(side, false);
       return slotsUnread(side) > 0;
     });

@@ -1,7 +1,6 @@
 // How long a queue sleeps, and on what.
 import { setImmediate } from 'node:timers';
-import { now } from '@pkt/mbuf';
-import { timeLeft, waitUntil } from '@pkt/mbuf/internal';
+import { realNow, timeLeft, waitUntil } from '@pkt/mbuf/internal';
 import { poll } from '@pkt/sys';
 import { attend } from './control.js';
 import { Shared } from './layout.js';
@@ -36,12 +35,12 @@ function forChange(queue: Queue): Nap {
 export const untilReadable: Plan = (queue) => {
   if (queue.ended) return undefined;
   if (queue.starved) return PAUSE;
-  const spinning = queue.settings.polling || now() - queue.receivedAt < SPIN;
+  const spinning = queue.settings.polling || realNow() - queue.receivedAt < SPIN;
   if (queue.hasPackets(!spinning)) return undefined;
   if (queue.readable === undefined) return forChange(queue);
   if (spinning) return LOOK;
   // DPDK has no fence between sending and reading our flag, so it can miss one that is just cleared.
-  const fresh = now() - queue.unmaskedAt! < SOON;
+  const fresh = realNow() - queue.unmaskedAt! < SOON;
   return { until: 'interrupt', timeout: fresh ? SOON : Infinity, again: true };
 };
 
@@ -50,7 +49,7 @@ export const untilWritable: Plan = (queue) => {
   queue.refresh();
   if (!queue.up) return forChange(queue);
   if (!queue.full) return undefined;
-  const stalled = now() - queue.sentAt;
+  const stalled = realNow() - queue.sentAt;
   if (queue.settings.polling || stalled < 4 * SPIN) return LOOK;
   return stalled < 5 * RARELY ? PAUSE : { until: 'time', timeout: RARELY };
 };
@@ -86,7 +85,7 @@ export async function wait(
   timeout: number,
   signal?: AbortSignal,
 ): Promise<void> {
-  for (const deadline = now() + timeout; ;) {
+  for (const deadline = realNow() + timeout; ;) {
     signal?.throwIfAborted();
     const nap = plan(queue);
     if (nap === undefined || (await sleep(queue, nap, timeLeft(deadline), signal))) return;

@@ -3,8 +3,8 @@ import { tmpdir } from 'node:os';
 import { join, resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { types } from 'node:util';
-import { now, PktError } from '@pkt/mbuf';
-import { checkOptions, invalid, show } from '@pkt/mbuf/internal';
+import { PktError } from '@pkt/mbuf';
+import { checkOptions, invalid, realNow, show } from '@pkt/mbuf/internal';
 import { readTrace, type RecordedTrace } from '@pkt/trace';
 import { diagnose, kernelOomKills } from './diagnose.js';
 import { attempt, checkOutput, publish, REPORT_OPTIONS, type ReportOptions } from './report.js';
@@ -130,7 +130,7 @@ export async function supervise(options: SuperviseOptions): Promise<Ending> {
     const mirror = join(scratch, 'buffers');
     const evidence = { nodeReport: join(scratch, 'node.json'), oomKillsBefore: kernelOomKills() };
     mkdirSync(mirror);
-    const started = now();
+    const started = realNow();
     const { pid, ...ending } = await run(
       options,
       environment(options, mirror, evidence.nodeReport),
@@ -143,7 +143,7 @@ export async function supervise(options: SuperviseOptions): Promise<Ending> {
       command: [options.command, ...(options.args ?? [])],
       ...(ending.signal === null ? { status: Number(ending.status) } : { signal: ending.signal }),
       platform: `${process.platform} ${process.arch}`,
-      uptimeSeconds: Math.round((now() - started) / 1e6) / 1000,
+      uptimeSeconds: Math.round((realNow() - started) / 1e6) / 1000,
     } as OopsReport['process'];
     const problems: string[] = [];
     const diagnosis = diagnose(ending, evidence, problems);

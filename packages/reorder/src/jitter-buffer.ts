@@ -1,4 +1,4 @@
-import { checkInteger, checkOptions, invalid, now, PktError } from '@pkt/mbuf/plain';
+import { checkInteger, checkOptions, invalid, now, PktError, setTimer } from '@pkt/mbuf/plain';
 import { ReorderQueue } from './reorder-queue.js';
 import { checkOnGap, checkSequence, SHARED_OPTIONS } from './settings.js';
 import type { InsertResult, ReorderOptions, ReorderStats } from './types.js';
@@ -46,7 +46,7 @@ export class JitterBuffer<T> {
   #handed = 0;
   #handing = false;
   #source: unknown;
-  #timer: ReturnType<typeof setTimeout> | undefined;
+  #cancelTimer: (() => void) | undefined;
   #timerAt = Infinity;
   #closed = false;
 
@@ -146,15 +146,15 @@ export class JitterBuffer<T> {
 
   #wakeAt(time: number): void {
     if (time === this.#timerAt) return;
-    clearTimeout(this.#timer);
+    this.#cancelTimer?.();
     this.#timerAt = time;
     if (time === Infinity) return;
     const due = Math.min(time, now() + LONGEST_TIMER_MS * NS_PER_MS);
     const wake = (): void => {
       if (now() - due < STALL_NS) this.#expire(due);
-      else this.#timer = setTimeout(() => this.#expire(due), 1);
+      else this.#cancelTimer = setTimer(() => this.#expire(due), NS_PER_MS);
     };
-    this.#timer = setTimeout(wake, Math.max(0, Math.ceil((due - now()) / NS_PER_MS)));
+    this.#cancelTimer = setTimer(wake, due - now());
   }
 
   #expire(time: number): void {

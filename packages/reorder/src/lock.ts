@@ -1,7 +1,7 @@
 // Calls on a buffer take turns, so that one thread can close it while another is in a call.
 import { threadId } from 'node:worker_threads';
-import { now, PktError } from '@pkt/mbuf';
-import { type HeapObject, isThreadAlive, show, views } from '@pkt/mbuf/internal';
+import { PktError } from '@pkt/mbuf';
+import { type HeapObject, isThreadAlive, realNow, show, views } from '@pkt/mbuf/internal';
 import { kernel } from './kernel.js';
 import { Field, Holder } from './layout.js';
 
@@ -15,7 +15,7 @@ const PATIENCE = 30e9;
 
 function contend(object: HeapObject): void {
   const name = `the ${object.kind} ${show(object.label)}`;
-  for (const deadline = now() + PATIENCE; now() < deadline;) {
+  for (const deadline = realNow() + PATIENCE; realNow() < deadline;) {
     const { address } = object;
     const holder = handOver(address, Holder.Nobody, SELF);
     if (holder === Holder.Nobody) return;

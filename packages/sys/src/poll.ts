@@ -1,6 +1,13 @@
 import { clearTimeout, setImmediate, setTimeout } from 'node:timers';
-import { type Duration, now } from '@pkt/mbuf';
-import { checkBoolean, checkChoice, checkOptions, checkTimeout, invalid } from '@pkt/mbuf/internal';
+import type { Duration } from '@pkt/mbuf';
+import {
+  checkBoolean,
+  checkChoice,
+  checkOptions,
+  checkTimeout,
+  invalid,
+  realNow,
+} from '@pkt/mbuf/internal';
 import { type Descriptor, fdOf } from './descriptor.js';
 import { lastErrorCode, systemError } from './errors.js';
 import { libc } from './libc.js';
@@ -83,10 +90,10 @@ export function pollSync<T extends PollRequest>(
   checkOptions('pollSync', options, ['timeout']);
   checkRequests(requests);
   let left = checkTimeout('timeout', options.timeout ?? Infinity);
-  const deadline = now() + left;
+  const deadline = realNow() + left;
   for (;;) {
     const ready = pollOnce(requests, Math.min(LONGEST_BLOCK_MS, Math.ceil(left / 1e6)));
-    if (ready.length > 0 || (left = deadline - now()) <= 0) return ready;
+    if (ready.length > 0 || (left = deadline - realNow()) <= 0) return ready;
   }
 }
 
@@ -106,11 +113,11 @@ export async function poll<T extends PollRequest>(
   let left = checkTimeout('timeout', options.timeout ?? Infinity);
   signal?.throwIfAborted();
   if (left === 0) return pollOnce(requests, 0);
-  const deadline = left === Infinity ? left : now() + left;
+  const deadline = left === Infinity ? left : realNow() + left;
   for (;;) {
     const ready = await sleep(requests, left, ref, signal);
     signal?.throwIfAborted();
-    if (ready.length > 0 || (left = deadline - now()) <= 0) return ready;
+    if (ready.length > 0 || (left = deadline - realNow()) <= 0) return ready;
   }
 }
 

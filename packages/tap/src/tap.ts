@@ -5,7 +5,6 @@ import {
   type Duration,
   type Mbuf,
   Mempool,
-  now,
   PktError,
   type PollableInput,
   type PollableOutput,
@@ -23,6 +22,7 @@ import {
   checkTimeout,
   invalid,
   Lifetime,
+  realNow,
   receiveFrom,
   receiveFromSync,
   show,
@@ -89,7 +89,7 @@ export interface TapWaitOptions {
 
 function deadlineOf({ timeout = Infinity }: TapWaitOptions): number {
   const time = checkTimeout('timeout', timeout);
-  return time === Infinity ? time : now() + time;
+  return time === Infinity ? time : realNow() + time;
 }
 
 /** Returns what closes the port. Neither that nor the timer leads to the Tap. */

@@ -1,8 +1,16 @@
 import { readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { type Duration, now, PktError } from '@pkt/mbuf';
-import { checkInteger, checkOptions, invalid, Lifetime, show, Weight } from '@pkt/mbuf/internal';
+import { type Duration, PktError } from '@pkt/mbuf';
+import {
+  checkInteger,
+  checkOptions,
+  invalid,
+  Lifetime,
+  realNow,
+  show,
+  Weight,
+} from '@pkt/mbuf/internal';
 import { UnixSocket } from '@pkt/sys';
 import { type Channel, connectStream, PacketChannel, StreamChannel } from './channel.js';
 import { errorOf, failureOf } from './failure.js';
@@ -67,14 +75,14 @@ async function openOnce(path: string): Promise<Channel> {
 
 /** DPDK's backlog holds one or two clients, and nothing signals when it has room again. */
 async function open(path: string, timeout: number): Promise<Channel> {
-  const deadline = now() + timeout;
+  const deadline = realNow() + timeout;
   for (let nap = 1; ; nap = Math.min(2 * nap, LONGEST_NAP_MS)) {
     try {
       return await openOnce(path);
     } catch (error) {
       if (failureOf(error).code !== 'EAGAIN') throw error;
     }
-    if (now() >= deadline) {
+    if (realNow() >= deadline) {
       const what = `the server at ${show(path)} accepted no client for ${timeout / 1e6} ms`;
       throw new PktError('ETIMEDOUT', what);
     }

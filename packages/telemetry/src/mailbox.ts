@@ -1,6 +1,7 @@
 // Calls between the server's thread and any other, whoever started whom.
 import { BroadcastChannel } from 'node:worker_threads';
-import { now, PktError } from '@pkt/mbuf';
+import { PktError } from '@pkt/mbuf';
+import { realNow } from '@pkt/mbuf/internal';
 import { errorOf, type Failure, failureOf } from './failure.js';
 
 type Letter<Request> =
@@ -29,7 +30,7 @@ export class Mailbox<Incoming, Outgoing> {
   call<Result>(to: number, request: Outgoing, timeout: number, whom: string): Promise<Result> {
     return new Promise((resolve, reject) => {
       const id = this.#calls++;
-      this.#post(to, { id, from: this.number, deadline: now() + timeout, request });
+      this.#post(to, { id, from: this.number, deadline: realNow() + timeout, request });
       // If this thread was the busy one, the answer is waiting behind the timer.
       const expire = (): void => void setTimeout(giveUp, 1);
       const giveUp = (): void => {
@@ -69,7 +70,7 @@ export class Mailbox<Incoming, Outgoing> {
     const { id } = letter;
     if (!('request' in letter)) return this.#waiting.get(id)?.(letter.result, letter.failure);
     // A thread that was busy doesn't run a backlog of commands that nobody waits for.
-    if (now() > letter.deadline) return;
+    if (realNow() > letter.deadline) return;
     try {
       this.#post(letter.from, { id, result: await this.#handle(letter.request) });
     } catch (error) {

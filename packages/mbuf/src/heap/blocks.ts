@@ -1,7 +1,7 @@
 // The blocks that tile the heap: their headers, and how one comes to be free. Freeing takes effect
 // in one store, so a thread may be terminated anywhere, and it needs no lock.
 import { Block, Fate, Heap, Limit, List, Pool, Serial } from '../layout.js';
-import { now } from './clock.js';
+import { realNow } from './clock.js';
 import { views } from './heap.js';
 import { withLock } from './lock.js';
 import { unpublish } from './names.js';
@@ -60,7 +60,7 @@ function release(address: number): void {
   freeBlock(address);
 }
 
-const milliseconds = (): number => (now() / 1e6) | 0;
+const milliseconds = (): number => (realNow() / 1e6) | 0;
 let tidying: ReturnType<typeof setTimeout> | undefined;
 
 /** Closes a shared object. The heap's lock must be held. */

@@ -2,7 +2,7 @@
 // nothing here may call a kernel, throw, or take the heap's lock while they wait.
 import { isMainThread } from 'node:worker_threads';
 import { Block, Fate, Heap, Meta, Pool, Serial, State } from '../layout.js';
-import { now } from './clock.js';
+import { realNow } from './clock.js';
 import { views } from './heap.js';
 import { withLock } from './lock.js';
 import { listNamed, nameAt } from './names.js';
@@ -88,7 +88,7 @@ export function noteFreed(slot: number): void {
   }
   const header = (slot - Block.Size) >> 2;
   u8.fill(FREED_BYTE, slot + Meta.Size, i32[word(slot, Meta.End)]);
-  i32[header + (Block.RestUntil >> 2)] = now() / 1e6 + BUFFER_REST_MS;
+  i32[header + (Block.RestUntil >> 2)] = realNow() / 1e6 + BUFFER_REST_MS;
   i32[header + (Block.Serial >> 2)] = Serial.Closed;
   Atomics.store(i32, header + (Block.Fate >> 2), Fate.Resting);
 }

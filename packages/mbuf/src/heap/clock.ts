@@ -1,11 +1,12 @@
 // The clock needs no heap, nor Node.
 import { Heap } from '../layout.js';
+import { fakeTime, isClockFaked, unfaked } from './fake-time.js';
 
 export const HEAP_KEY = '@pkt/mbuf heap';
 const CLOCK_KEY = '@pkt/mbuf clock';
 
 const node = globalThis.process as NodeJS.Process | undefined;
-const hrtime: () => [number, number] = node?.hrtime ?? webTime;
+const hrtime: () => [number, number] = unfaked(node?.hrtime ?? webTime);
 
 function webTime(): [number, number] {
   const seconds = Math.floor(performance.timeOrigin / 1000);
@@ -26,10 +27,30 @@ function findStart(): number {
 export const clockStart: number = findStart();
 
 /**
+ * As `now()`, but no test stops or moves it. It is for whatever blocks, spins, or waits for the kernel
+ * or another thread.
+ */
+export function realNow(): number {
+  const time = hrtime();
+  return (time[0] - clockStart) * 1e9 + time[1];
+}
+
+/**
  * Nanoseconds on a monotonic clock that all threads share. It starts near 0 with the first import.
+ * In a thread with fake timers or a `TestClock`, it goes by those.
  * @public
  */
 export function now(): number {
-  const time = hrtime();
-  return (time[0] - clockStart) * 1e9 + time[1];
+  return isClockFaked() ? fakeTime(realNow).now() : realNow();
+}
+
+/**
+ * Calls back after `delay` nanoseconds of `now()`, or after the 24 days that a timer can count.
+ * Returns what cancels it.
+ */
+export function setTimer(callback: () => void, delay: number): () => void {
+  const cancel = isClockFaked() ? fakeTime(realNow).setTimer?.(callback, delay) : undefined;
+  if (cancel !== undefined) return cancel;
+  const timer = setTimeout(callback, Math.max(0, Math.min(Math.ceil(delay / 1e6), 2 ** 31 - 1)));
+  return () => clearTimeout(timer);
 }

@@ -4,9 +4,12 @@ import { PktError } from '../error.js';
 import { Heap, Layout } from '../layout.js';
 import { HEAP_KEY } from './clock.js';
 import { createMemory, type Memory } from './memory.js';
+import { heapOfTestFile } from './test-file.js';
 
 export const memory: Memory =
-  (getEnvironmentData(HEAP_KEY) as Memory | undefined) ?? createMemory();
+  heapOfTestFile(createMemory) ??
+  (getEnvironmentData(HEAP_KEY) as Memory | undefined) ??
+  createMemory();
 setEnvironmentData(HEAP_KEY, memory);
 
 /**

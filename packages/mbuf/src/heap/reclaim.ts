@@ -4,7 +4,7 @@ import { checkInteger } from '../check.js';
 import { PktError } from '../error.js';
 import { Block, Heap, Limit, List, Thread } from '../layout.js';
 import { freeBlock, headerWord, withBlocks } from './blocks.js';
-import { now } from './clock.js';
+import { realNow } from './clock.js';
 import { dispose } from './disposal.js';
 import { views } from './heap.js';
 import { core } from './kernel.js';
@@ -66,14 +66,14 @@ let lastSweep = -Infinity;
  * @param interval - It doesn't look again within this many nanoseconds.
  */
 export function sweepEndedThreads(interval: number = SWEEP_INTERVAL): boolean {
-  if (now() - lastSweep < interval) return false;
+  if (realNow() - lastSweep < interval) return false;
   let found = false;
   for (let index = 0; index < Limit.Threads; index++) {
     const id = threadAt(index);
     if (id >= 0 && id !== self && hasEnded(index) && releaseRecord(index, id)) found = true;
   }
   if (found || interval === 0) withBlocks(sweepBlocks);
-  lastSweep = now();
+  lastSweep = realNow();
   return found;
 }
 

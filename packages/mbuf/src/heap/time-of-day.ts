@@ -43,6 +43,7 @@ export function clockEpoch(): bigint {
 
 /** The epoch in halves, which spare a BigInt, as of `time`: a recent `now()`. */
 export function epochAt(time: number): { readonly high: number; readonly low: number } {
-  if (time - epoch.checkedAt > TRUSTED_NS) follow();
+  // The time steps back when a test's clock is taken away.
+  if (Math.abs(time - epoch.checkedAt) > TRUSTED_NS) follow();
   return epoch;
 }

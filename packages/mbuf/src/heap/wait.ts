@@ -3,7 +3,8 @@
 // A signal is one word in the heap. Its low bit says that someone sleeps, and the rest counts
 // wake-ups, so waking costs one load while nobody sleeps. A sleeper sets the bit before its last
 // look at the condition and a waker publishes before it reads the bit: one sees the other.
-import { now } from './clock.js';
+import { realNow, setTimer } from './clock.js';
+import { isClockFaked } from './fake-time.js';
 import { views } from './heap.js';
 
 const { i32 } = views;
@@ -20,8 +21,8 @@ export function wake(signal: number): void {
 /** Blocks until `ready()`, or for `timeout` nanoseconds. Returns whether it is ready. */
 export function waitUntilSync(signal: number, ready: () => boolean, timeout: number): boolean {
   if (ready()) return true;
-  const deadline = now() + timeout;
-  for (let left = timeout; left > 0; left = deadline - now()) {
+  const deadline = realNow() + timeout;
+  for (let left = timeout; left > 0; left = deadline - realNow()) {
     const state = Atomics.or(i32, signal >> 2, 1) | 1;
     if (ready()) return true;
     Atomics.wait(i32, signal >> 2, state, left / 1e6);
@@ -39,13 +40,19 @@ export async function waitUntil(
 ): Promise<boolean> {
   abort?.throwIfAborted();
   if (ready()) return true;
-  const deadline = now() + timeout;
+  let deadline = realNow() + timeout;
   const rouse = (): void => void Atomics.notify(i32, signal >> 2);
   // Atomics.waitAsync doesn't keep the event loop alive.
   const keepAlive = setInterval(rouse, LONGEST_TIMER_MS);
+  // A test's clock ends the wait too, if it gets there first.
+  const expire = (): void => {
+    deadline = -Infinity;
+    rouse();
+  };
+  const cancel = isClockFaked() && timeout < Infinity ? setTimer(expire, timeout) : undefined;
   abort?.addEventListener('abort', rouse);
   try {
-    for (let left = timeout; left > 0; left = deadline - now()) {
+    for (let left = timeout; left > 0; left = deadline - realNow()) {
       const state = Atomics.or(i32, signal >> 2, 1) | 1;
       if (ready()) return true;
       await Atomics.waitAsync(i32, signal >> 2, state, left / 1e6).value;
@@ -55,6 +62,7 @@ export async function waitUntil(
     return false;
   } finally {
     clearInterval(keepAlive);
+    cancel?.();
     abort?.removeEventListener('abort', rouse);
   }
 }

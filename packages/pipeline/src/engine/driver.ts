@@ -1,5 +1,6 @@
 // The one loop that moves packets, and decides when to wait and when to end.
 import { type BlockRequest, now } from '@pkt/mbuf';
+import { isClockFaked } from '@pkt/mbuf/internal';
 import type { StopReason } from '../options.js';
 import type { Inlet } from './inlet.js';
 import type { Lane } from './lane.js';
@@ -8,6 +9,8 @@ import { GRACE, nap, TIMER_STEP, turn } from './sleeper.js';
 
 /** A busy pipeline gives the event loop a turn this often, for signals, timers and queries. */
 const TURN_INTERVAL = 2e6;
+/** Under a test's clock, which may stand still or leap, it does so after this many passes. */
+const TURN_PASSES = 256;
 /** The longest that those wait for an idle pipeline that blocks. */
 const LONGEST_BLOCK = 20e6;
 /** Nothing signals that a pool has buffers again. */
@@ -55,12 +58,13 @@ export class Driver {
   async drive(duration: number): Promise<void> {
     const run = this.#run;
     let lastTurn = now();
+    let passes = 0;
     this.#stopAt = lastTurn + duration;
     while ((run.now = now()) < this.#giveUpAt) {
       run.sleeper.takeWake();
       if (run.now >= this.#stopAt) this.stop('duration');
       const moved = this.#pass();
-      if (run.now - lastTurn > TURN_INTERVAL) {
+      if (isClockFaked() ? ++passes % TURN_PASSES === 0 : run.now - lastTurn > TURN_INTERVAL) {
         await turn();
         lastTurn = now();
       } else if (!moved) {
@@ -141,14 +145,20 @@ export class Driver {
 
     const end = this.#giveUpAt < Infinity ? this.#giveUpAt : this.#stopAt;
     due = Math.min(due, end, reading ? this.#lastPollAt : Infinity);
-    if (this.#mayBlock && !working && hungry.length > 0 && due - run.now > TIMER_STEP) {
+    if (
+      this.#mayBlock &&
+      !isClockFaked() &&
+      !working &&
+      hungry.length > 0 &&
+      due - run.now > TIMER_STEP
+    ) {
       if (hungry.every((inlet) => inlet.blockRequest() !== undefined)) {
         return this.#block(hungry, due);
       }
     }
     for (const inlet of hungry) sleeper.watch(inlet);
     const left = due - now();
-    if (left >= TIMER_STEP) return sleeper.sleep(left);
+    if (left >= TIMER_STEP || (left > 0 && isClockFaked())) return sleeper.sleep(left);
     if (hungry.length === 0 && !working) nap(left);
     return turn();
   }

@@ -1,4 +1,5 @@
 // How the driver waits.
+import { isClockFaked, setTimer } from '@pkt/mbuf/internal';
 
 /** Something that the driver may wait for. It gives no promise if there is nothing to wait for. */
 export interface Waitable {
@@ -7,7 +8,6 @@ export interface Waitable {
 
 /** How long after a stop the packets under way may take to come out. */
 export const GRACE = 1e9;
-const LONGEST_TIMER_MS = 2 ** 31 - 1;
 /** Timers count in milliseconds. */
 export const TIMER_STEP = 1e6;
 
@@ -78,12 +78,12 @@ export class Sleeper {
   /** It may end up to a timer's step early, so that the caller can be exact. */
   async sleep(timeout: number): Promise<void> {
     if (this.#woken) return;
-    const ms = Math.min(Math.floor(timeout / TIMER_STEP), LONGEST_TIMER_MS);
+    const delay = isClockFaked() ? timeout : Math.floor(timeout / TIMER_STEP) * TIMER_STEP;
     // Even with no deadline there is a timer: a port that waits in memory keeps no process alive.
-    const timer = setTimeout(this.wake, ms);
+    const cancel = setTimer(this.wake, delay);
     await new Promise<void>((resolve) => (this.#resolve = resolve));
     this.#resolve = undefined;
-    clearTimeout(timer);
+    cancel();
   }
 
   close(): void {

@@ -1,7 +1,5 @@
 import type { PortWaitOptions } from '@pkt/mbuf';
-import { checkTimeout, checkOptions } from '@pkt/mbuf/internal';
-
-const LONGEST_TIMER_MS = 2 ** 31 - 1;
+import { checkTimeout, checkOptions, setTimer } from '@pkt/mbuf/internal';
 
 /** Lets callers in this thread wait for a change. */
 export class Signal {
@@ -15,18 +13,18 @@ export class Signal {
   async until(ready: () => boolean, options: PortWaitOptions = {}): Promise<void> {
     checkOptions('wait', options, ['timeout', 'signal']);
     const { timeout = Infinity, signal } = options;
-    const ms = checkTimeout('timeout', timeout) / 1e6;
+    const delay = checkTimeout('timeout', timeout);
     signal?.throwIfAborted();
     if (ready()) return;
     await new Promise<void>((resolve) => {
       const look = (): void => void (ready() && finish());
       const finish = (): void => {
-        clearTimeout(timer);
+        cancel?.();
         signal?.removeEventListener('abort', finish);
         this.#waiters.delete(look);
         resolve();
       };
-      const timer = ms > LONGEST_TIMER_MS ? undefined : setTimeout(finish, ms);
+      const cancel = delay === Infinity ? undefined : setTimer(finish, delay);
       signal?.addEventListener('abort', finish);
       this.#waiters.add(look);
     });

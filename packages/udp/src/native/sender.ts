@@ -1,6 +1,6 @@
 // From bursts to a socket, and what each failure means. No call waits.
-import { type Burst, now, type PortCounters } from '@pkt/mbuf';
-import { core, List, Meta, notLiveError, State, views } from '@pkt/mbuf/internal';
+import type { Burst, PortCounters } from '@pkt/mbuf';
+import { core, List, Meta, notLiveError, realNow, State, views } from '@pkt/mbuf/internal';
 import type { NetworkSocket } from '@pkt/sys';
 import { isIpv4, isWildcard } from '../address.js';
 import { countDrops, type FixedPeer, reasonFor } from '../backend.js';
@@ -63,7 +63,10 @@ export class Sender {
     for (let item = items; item < end; item++) {
       if (i32[(i32[item] + Meta.State) >> 2] !== State.Live) throw notLiveError(i32[item]);
     }
-    if (this.#policy.longestInRun < this.#longestInRun && now() > this.#refusedAt + OFFLOAD_REST) {
+    if (
+      this.#policy.longestInRun < this.#longestInRun &&
+      realNow() > this.#refusedAt + OFFLOAD_REST
+    ) {
       this.#policy.longestInRun = this.#longestInRun;
     }
     this.#item = items;
@@ -117,7 +120,7 @@ export class Sender {
     if (run > 1 && REFUSALS.includes(code)) {
       const size = i32[(i32[this.#item] + Meta.Length) >> 2];
       this.#policy.longestInRun = code === 'EIO' ? 0 : size - 1;
-      this.#refusedAt = now();
+      this.#refusedAt = realNow();
       this.#tries = 0;
       this.#counters.add('txOffloadRefused');
     } else if (
