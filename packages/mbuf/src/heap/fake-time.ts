@@ -27,7 +27,7 @@ interface Faked {
 export function isClockFaked(): boolean {
   return (
     (globalThis as Holder)[FAKE_TIME] !== undefined ||
-    (setTimeout as Faked).clock !== undefined ||
+    (globalThis.setTimeout as Faked | undefined)?.clock !== undefined ||
     // Those of node:test bear no mark, but that they are bound methods.
     ((Date as { isMock?: true }).isMock === true && setTimeout.name.startsWith('bound '))
   );
