@@ -8,6 +8,7 @@ const COLLECTION_BYTES = 64 * MIB;
 /** Making ballast is slow, so one object carries that of the light ones before it. */
 const LIGHTEST = 4 * MIB;
 const HEAVIEST = 2 * COLLECTION_BYTES;
+const CREDIT = COLLECTION_BYTES / 2;
 /** A small heap fills sooner. */
 const SCALE = Math.max(1, (1024 * MIB) / views.u8.length);
 
@@ -18,7 +19,8 @@ export const enum Weight {
 }
 
 const unreachable = new FinalizationRegistry<() => void>((release) => release());
-let uncarried = 0;
+/** Below zero it is a credit, so that a program that closes what it opens causes no collection. */
+let uncarried = -CREDIT;
 let unprovoked = 0;
 
 function ballast(bytes: number): ArrayBuffer | undefined {
@@ -72,6 +74,7 @@ export class Lifetime {
     this.#release = undefined;
     unreachable.unregister(this);
     unprovoked = Math.max(0, unprovoked - 1);
-    if (this.#ballast.pop() === undefined) uncarried = Math.max(0, uncarried - this.#weight);
+    this.#ballast.pop();
+    uncarried = Math.max(-CREDIT, uncarried - this.#weight);
   }
 }
