@@ -2,7 +2,7 @@
 import { deepStrictEqual, ok } from 'node:assert';
 import { execFileSync } from 'node:child_process';
 import { Writable } from 'node:stream';
-import { Burst, PktError } from '@pkt/mbuf';
+import { Burst, Mempool, PktError } from '@pkt/mbuf';
 import { type CaptureBlock, type CapturedPacket, createCapture } from '@pkt/pcap';
 import { type CreateCaptureOptions, openCapture, readCapture } from '@pkt/pcap';
 import { CaptureBuilder, type Options } from '@pkt/testing/captures';
@@ -45,6 +45,7 @@ async function read(file: Uint8Array): Promise<Found> {
 }
 
 async function copy(
+  pool: Mempool,
   file: Uint8Array,
   options: CreateCaptureOptions,
   change?: (burst: Burst) => void,
@@ -53,7 +54,7 @@ async function copy(
   const write = (chunk: Buffer, _: unknown, done: () => void): void =>
     void (chunks.push(chunk), done());
   using burst = new Burst(3);
-  await using input = await openCapture(file);
+  await using input = await openCapture(file, { pool });
   await using output = await createCapture(new Writable({ write }), { ...options, like: input });
   while (await input.receive(burst)) {
     change?.(burst);
@@ -127,17 +128,17 @@ function edit(random: Random, burst: Burst): void {
 }
 
 /** An unchanged copy must read the same, and any other must be whole and keep every packet. */
-async function checkCopies(file: Buffer, random: Random): Promise<string> {
+async function checkCopies(pool: Mempool, file: Buffer, random: Random): Promise<string> {
   const found = await read(file);
   if (found.outcome !== 'accepted') return found.outcome;
-  const again = await read(await copy(file, { unchanged: true }));
+  const again = await read(await copy(pool, file, { unchanged: true }));
   deepStrictEqual(again, found);
   const options = random.pick<CreateCaptureOptions>([
     { format: 'pcapng' },
     { format: 'pcapng', precision: 'microseconds' },
     { format: 'pcap', precision: 'nanoseconds' },
   ]);
-  const edited = await copy(file, options, (burst) => edit(random, burst)).catch(refusal);
+  const edited = await copy(pool, file, options, (burst) => edit(random, burst)).catch(refusal);
   if (edited === 'ENOTSUP' && options.format === 'pcap') return 'accepted';
   const result = await read(edited as Buffer);
   deepStrictEqual(
@@ -145,6 +146,16 @@ async function checkCopies(file: Buffer, random: Random): Promise<string> {
     ['accepted', packetsIn(found).length],
   );
   return 'accepted';
+}
+
+function copied(id: string, make: (random: Random) => Buffer): Target {
+  return {
+    id,
+    start() {
+      const pool = new Mempool({ count: 64, cacheSize: 0 });
+      return { run: (random) => checkCopies(pool, make(random), random) };
+    },
+  };
 }
 
 /** With a checksum, damage must be refused or harmless. Without one, it must only do no harm. */
@@ -180,21 +191,15 @@ async function checkForeign(random: Random): Promise<string> {
 }
 
 export const targets: Target[] = [
-  {
-    id: 'pcapng-blocks',
-    start: () => ({
-      run: (random) =>
-        checkCopies(
-          random.chance(0.3) ? richPcapng(random) : mutate(richPcapng(random), random),
-          random,
-        ),
-    }),
-  },
-  {
-    id: 'pcap-dialects',
-    start: () => ({ run: (random) => checkCopies(mutate(dialect(random), random), random) }),
-  },
+  copied('pcapng-blocks', (random) =>
+    random.chance(0.3) ? richPcapng(random) : mutate(richPcapng(random), random),
+  ),
+  copied('pcap-dialects', (random) => mutate(dialect(random), random)),
   { id: 'pcap-foreign', start: () => ({ run: checkForeign }) },
-  compressed('zstd', [[], ['--no-check', '-19'], ['--no-check', '-1']]),
+  // Each case clears a window of the size that its frame asks for.
+  compressed(
+    'zstd',
+    [[], ['--no-check', '-19'], ['--no-check', '-1']].map((each) => [...each, '--zstd=wlog=12']),
+  ),
   compressed('lz4', [[], ['--no-frame-crc', '-BD', '-B4'], ['--no-frame-crc', '-BX', '-B4']]),
 ];
