@@ -34,13 +34,28 @@ static void setup(void)
 	CHECK(lcore < RTE_MAX_LCORE && distributor != NULL);
 	CHECK(rte_pktmbuf_alloc_bulk(pool, packets, CIRCULATING) == 0);
 	/* Burst mode ignores a tag's lowest bit. */
-	for (int index = 0; index < CIRCULATING; index++)
+	for (int index = 0; index < CIRCULATING; index++) {
 		packets[index]->hash.usr = index % FLOWS * 2;
+		*rte_pktmbuf_mtod(packets[index], unsigned *) = index;
+	}
+}
+
+/* Each flow's packets must come back in their turn, so none is missing, doubled or overtaken. */
+static void check_turns(struct rte_mbuf **back, unsigned count)
+{
+	static unsigned trips[FLOWS];
+
+	for (unsigned at = 0; at < count; at++) {
+		unsigned index = *rte_pktmbuf_mtod(back[at], unsigned *), flow = index % FLOWS;
+
+		CHECK(index == (flow + FLOWS * trips[flow]++) % CIRCULATING);
+	}
 }
 
 /* The worker runs only during a round: it spins, and would take a core from the other sides. */
 static uint64_t run(void)
 {
+	static int warm;
 	struct rte_mbuf *back[4 * BURST];
 	unsigned sent = 0, returned = 0;
 
@@ -50,8 +65,12 @@ static uint64_t run(void)
 		unsigned count = sent < PACKETS ? BURST : 0;
 
 		sent += rte_distributor_process(distributor, &packets[sent % CIRCULATING], count);
-		returned += rte_distributor_returned_pkts(distributor, back, RTE_DIM(back));
+		count = rte_distributor_returned_pkts(distributor, back, RTE_DIM(back));
+		if (!warm)
+			check_turns(back, count);
+		returned += count;
 	}
+	warm = 1;
 	CHECK(sent == PACKETS && returned == PACKETS);
 
 	double start = bench_now();

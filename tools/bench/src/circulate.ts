@@ -1,5 +1,5 @@
 // Packets that go round and round through a distributor's workers.
-import { startWorkers, type StartWorkersOptions } from '@pkt/distributor';
+import { type Distributor, startWorkers, type StartWorkersOptions } from '@pkt/distributor';
 import { Burst, Mempool } from '@pkt/mbuf';
 import { check, type Trial } from './row.js';
 
@@ -17,6 +17,18 @@ export function packetsOfFlows(count: number, flows: number): Burst {
   return packets;
 }
 
+/** Each flow's packets must come back in their turn, so none is missing, doubled or overtaken. */
+async function checkTurns(distributor: Distributor, packets: Burst, burst: Burst): Promise<void> {
+  const due = new Map<number, number[]>();
+  for (const { hash, handle } of packets) due.set(hash, [...(due.get(hash) ?? []), handle]);
+  while (packets.moveTo(burst) > 0) distributor.process(burst);
+  await distributor.flush();
+  distributor.collect(packets);
+  for (const { hash, handle } of packets)
+    check(due.get(hash)?.shift() === handle, 'a packet came out of its turn');
+  check(packets.room === 0, 'packets were lost');
+}
+
 /** Each run keeps all the packets in flight, in bursts of 32, until at least `trips` are made. */
 export async function circulate(
   options: StartWorkersOptions,
@@ -26,6 +38,7 @@ export async function circulate(
   const group = await startWorkers({ ...options, capacity: packets.capacity });
   const { distributor } = group;
   const burst = new Burst(32);
+  await checkTurns(distributor, packets, burst);
   return {
     async run() {
       let sent = 0;
@@ -39,6 +52,9 @@ export async function circulate(
       check(packets.room === 0 && distributor.idle, 'packets were lost');
       return sent;
     },
-    close: () => group.close(),
+    async close() {
+      await checkTurns(distributor, packets, burst);
+      await group.close();
+    },
   };
 }

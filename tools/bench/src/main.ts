@@ -1,20 +1,11 @@
 // pnpm bench [--json] [ID...]
-import { existsSync, readdirSync } from 'node:fs';
-import { basename, delimiter, join } from 'node:path';
+import { existsSync } from 'node:fs';
+import { delimiter, join } from 'node:path';
 import { parseArgs } from 'node:util';
 import { figure, isMissed, meanRatio } from './figures.js';
 import { measure, type Result } from './measure.js';
 import type { Row } from './row.js';
-
-/** The order of the table. Other files in rows/ come before these. */
-const ORDER = [
-  ...['mbuf', 'net', 'gro', 'gso', 'reorder', 'distributor', 'member', 'metrics', 'fbarray'],
-  ...['trace', 'pipeline', 'workers', 'commands', 'bridge'],
-];
-const FILES = readdirSync(new URL('./rows', import.meta.url))
-  .filter((name) => name.endsWith('.js'))
-  .map((name) => basename(name, '.js'))
-  .sort((a, b) => ORDER.indexOf(a) - ORDER.indexOf(b));
+import { rowFiles } from './sections.js';
 
 const TOOLS = [
   ...['cc', 'pkg-config', 'taskset', 'ip', 'ethtool', 'ping', 'iperf3', 'socat'],
@@ -23,7 +14,7 @@ const TOOLS = [
 
 async function allRows(): Promise<{ file: string; row: Row }[]> {
   const found = [];
-  for (const file of FILES) {
+  for (const file of rowFiles()) {
     const { rows } = (await import(`./rows/${file}.js`)) as { rows: Row[] };
     found.push(...rows.map((row) => ({ file, row })));
   }

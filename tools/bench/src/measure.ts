@@ -6,6 +6,7 @@ import { join } from 'node:path';
 import { createInterface } from 'node:readline';
 import { compileWithDpdk, EAL_ARGUMENTS } from '@pkt/testing/dpdk';
 import { check, type Row } from './row.js';
+import { sectionOf } from './sections.js';
 
 export interface Result {
   id: string;
@@ -16,6 +17,7 @@ export interface Result {
   target: number | null;
   peersNs: Record<string, number>;
   work: string;
+  section: string;
   inMean: boolean;
   /** The version of Node.js. */
   node: string;
@@ -138,6 +140,7 @@ export async function measure(file: string, row: Row): Promise<Result> {
     target: row.target ?? null,
     peersNs: Object.fromEntries(names.map((name, index) => [name, median(peers[index])])),
     work: row.work,
+    section: sectionOf(file),
     inMean: IN_MEAN.includes(id),
     node: process.versions.node,
   };

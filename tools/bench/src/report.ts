@@ -33,10 +33,14 @@ function rowOf(result: Result, runs: Result[][]): string {
 function tableOf(runs: Result[][]): string {
   const versions = runs.map(([{ node }]) => `Node ${parseInt(node)}`);
   const head = ['Row', 'Work, per', 'Ours', 'Beside', 'Target', ...versions];
+  const sections = [...new Set(runs[0].map(({ section }) => section))];
   return [
-    line(head),
-    line(head.map(() => '---')),
-    ...runs[0].map((result) => rowOf(result, runs)),
+    ...sections.flatMap((title) => [
+      `\n### ${title}\n`,
+      line(head),
+      line(head.map(() => '---')),
+      ...runs[0].filter(({ section }) => section === title).map((result) => rowOf(result, runs)),
+    ]),
     line(['Mean', '', '', '', '0.8', ...runs.map((run) => figure(meanRatio(run)))]),
   ].join('\n');
 }
@@ -46,5 +50,5 @@ const runs = process.argv
   .map((path) => JSON.parse(readFileSync(path, 'utf8')) as Result[]);
 if (runs.length === 0) throw new Error('name a file that holds the output of pnpm bench --json');
 const page = join(root, 'docs/performance.md');
-writeFileSync(page, readFileSync(page, 'utf8').replace(TABLE, `\n${tableOf(runs)}\n\n`));
+writeFileSync(page, readFileSync(page, 'utf8').replace(TABLE, `${tableOf(runs)}\n\n`));
 writeFileSync(join(root, 'docs/performance.svg'), chartOf(runs[0]));
