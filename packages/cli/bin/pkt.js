@@ -1,2 +1,3 @@
 #!/usr/bin/env node
-import '../dist/main.js';
+// eslint-disable-next-line @typescript-eslint/no-require-imports -- A module would start later.
+require('../dist/start.cjs').start(__dirname);

@@ -2,6 +2,7 @@
 import { parseArguments } from './arguments.js';
 import { type Command, UsageError } from './command.js';
 import { helpFor, overview } from './help.js';
+import { stderr, stdout } from './standard-output.js';
 import { suggest } from './suggest.js';
 import { escape, paint, print } from './terminal.js';
 
@@ -40,7 +41,7 @@ async function dispatch([name, ...args]: string[]): Promise<number | void> {
   if (name === 'help' && args.length > 0) return dispatch([args[0], '--help']);
   if (name === undefined || ['help', '--help', '-h'].includes(name)) {
     const summaries = [...COMMANDS].map(([each, [summary]]) => [each, summary] as const);
-    print(overview(summaries), name === undefined ? process.stderr : process.stdout);
+    print(overview(summaries), name === undefined ? stderr : stdout);
     return name === undefined ? 2 : 0;
   }
   const load = COMMANDS.get(name)?.[1];
@@ -57,14 +58,14 @@ function report(error: unknown, name: string): number {
   // Whoever reads our output has seen enough, as with "| head".
   if ((error as NodeJS.ErrnoException | undefined)?.code === 'EPIPE') return 0;
   const message = error instanceof Error ? error.message : String(error);
-  print([`${paint('red', 'pkt:', process.stderr)} ${escape(message)}`], process.stderr);
+  print([`${paint('red', 'pkt:', stderr)} ${escape(message)}`], stderr);
   if (process.env.PKT_DEBUG) console.error(error);
   if (!(error instanceof UsageError)) return 1;
-  print([`See "pkt ${COMMANDS.has(name) ? `${name} ` : ''}--help".`], process.stderr);
+  print([`See "pkt ${COMMANDS.has(name) ? `${name} ` : ''}--help".`], stderr);
   return 2;
 }
 
 const args = process.argv.slice(2);
 const fail = (error: unknown): void => void (process.exitCode ||= report(error, args[0]));
-process.stdout.on('error', fail);
+stdout.onError(fail);
 dispatch(args).then((status) => void (process.exitCode ||= status ?? 0), fail);

@@ -1,5 +1,6 @@
 // A line on standard error that is redrawn while work goes on, on a terminal only.
 import { now } from '@pkt/mbuf';
+import { stderr } from './standard-output.js';
 import { bar, formatBytes, formatDuration, isTerminal } from './terminal.js';
 
 const BAR_WIDTH = 24;
@@ -16,7 +17,7 @@ export class StatusLine {
   constructor(interval: number, render: (elapsed: number) => string) {
     this.#render = render;
     this.#interval = interval;
-    if (isTerminal(process.stderr)) {
+    if (isTerminal(stderr)) {
       this.#timer = setInterval(() => this.#draw(), interval / 1e6).unref();
     }
   }

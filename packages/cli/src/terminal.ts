@@ -1,18 +1,15 @@
 // Text for people: colour, escaping, numbers and tables.
+import { type Output, stdout } from './standard-output.js';
 
 const STYLES = { bold: [1, 22], dim: [2, 22], red: [31, 39], green: [32, 39], cyan: [36, 39] };
 const LEVELS = '▁▂▃▄▅▆▇█';
 
-export function isTerminal(stream: NodeJS.WriteStream): boolean {
+export function isTerminal(stream: Output): boolean {
   return stream.isTTY === true && process.env.TERM !== 'dumb';
 }
 
 /** Styles text that is bound for `stream`, if that is a terminal and NO_COLOR isn't set. */
-export function paint(
-  style: keyof typeof STYLES,
-  text: string,
-  stream: NodeJS.WriteStream = process.stdout,
-): string {
+export function paint(style: keyof typeof STYLES, text: string, stream: Output = stdout): string {
   if (!isTerminal(stream) || (process.env.NO_COLOR ?? '') !== '') return text;
   return `\x1b[${STYLES[style][0]}m${text}\x1b[${STYLES[style][1]}m`;
 }
@@ -86,7 +83,7 @@ export function table(rows: readonly (readonly string[])[], alignment: string = 
   return rows.map((row) => row.map(pad).join('  ').trimEnd());
 }
 
-export function print(lines: readonly string[], stream: NodeJS.WriteStream = process.stdout): void {
+export function print(lines: readonly string[], stream: Output = stdout): void {
   stream.write(`${lines.join('\n')}\n`);
 }
 
@@ -98,7 +95,7 @@ export function toJson(value: unknown, indent: number = 2): string {
   );
 }
 
-export function printJson(value: unknown, stream: NodeJS.WriteStream = process.stdout): void {
+export function printJson(value: unknown, stream: Output = stdout): void {
   print([toJson(value)], stream);
 }
 

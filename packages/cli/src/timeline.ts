@@ -40,6 +40,10 @@ export class Timeline {
     if (this.#bytes > 0)
       this.#slots.set(this.#slot, (this.#slots.get(this.#slot) ?? 0) + this.#bytes);
     this.#bytes = 0;
+    if (this.#slots.size > MOST_SLOTS) this.#widen();
+  }
+
+  #widen(): void {
     while (this.#slots.size > MOST_SLOTS) {
       const wider = new Map<number, number>();
       for (const [slot, bytes] of this.#slots) {

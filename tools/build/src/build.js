@@ -1,6 +1,7 @@
 #!/usr/bin/env node
 // pkt-build [PROGRAM...] builds the package in the current directory: its kernel, if it has one, its
-// TypeScript and, if it is published, its bundles. With --check it only checks the types.
+// TypeScript and, if it is published, its bundles and a command's joined copy. With --check it only
+// checks the types.
 import { spawnSync } from 'node:child_process';
 import { existsSync, readFileSync, rmSync } from 'node:fs';
 import { join, resolve } from 'node:path';
@@ -22,8 +23,11 @@ async function build() {
   rmSync('dist', { recursive: true, force: true });
   tsc();
   const manifest = JSON.parse(readFileSync('package.json', 'utf8'));
-  if (!manifest.private)
-    await (await import('./bundle.js')).bundle(manifest, process.argv.slice(2));
+  if (manifest.private) return;
+  const command = manifest.bin && (await import('./join.js'));
+  await command?.bundleStarter('dist/start/start.js');
+  await (await import('./bundle.js')).bundle(manifest, process.argv.slice(2));
+  await command?.joinCommand('dist/main.js');
 }
 
 try {

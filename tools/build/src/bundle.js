@@ -5,6 +5,7 @@ import { readdirSync, readFileSync, rmSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { basename, join, resolve } from 'node:path';
 import { rollup } from 'rollup';
+import { trim } from './trim.js';
 import { versionGuard } from './version-guard.js';
 
 /** Hands on TypeScript's maps, so that the bundle's lead to the sources. */
@@ -30,7 +31,7 @@ export async function bundle(manifest, programs) {
     input: Object.fromEntries(paths.map((path) => [basename(path, '.js'), path])),
     // What a later step of the build writes isn't there yet.
     external: (id) => (/^[@\w]/.test(id) && id !== PLAIN) || basename(id).startsWith('embedded-'),
-    plugins: [withPlain, withSourceMaps, versionGuard(manifest, exported)],
+    plugins: [withPlain, withSourceMaps, versionGuard(manifest, exported), trim],
   });
   const { output } = await build.write({
     dir: 'dist',

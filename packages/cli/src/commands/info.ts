@@ -3,6 +3,7 @@ import { defineCommand, JSON_FLAG } from '../command.js';
 import { Contents } from '../contents.js';
 import type { OpenPort } from '../ports/kind.js';
 import { scan } from '../scan.js';
+import { stdout } from '../standard-output.js';
 import {
   bar,
   formatBytes,
@@ -100,7 +101,7 @@ function report(input: OpenPort, census: Census, contents: Contents, asJson: boo
   const among = marks.map(([mark, count]) => `${formatCount(count)} ${mark}`).join(', ');
   const captured = capturedBytes < total.bytes ? `, ${formatCount(capturedBytes)} captured` : '';
   const unparsed = census.unparsed.describe();
-  const drawn = isTerminal(process.stdout);
+  const drawn = isTerminal(stdout);
   const share = (packets: number): string => paint('cyan', bar(packets / total.packets, BAR_WIDTH));
   const facts = [
     ['Format', compression ? `${format}, ${COMPRESSED[compression]}` : format],
