@@ -8,7 +8,7 @@ const THREADS = 'node:worker_threads';
 
 export function deferThreads(): void {
   const { getBuiltinModule } = process;
-  const data = new Map<Datum, Datum>();
+  const data = new Map<string, Datum>();
   let real: Threads | undefined;
 
   function load(): Threads {
