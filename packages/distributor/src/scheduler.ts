@@ -1,6 +1,6 @@
 // When workers are woken, and what happens when they come and go.
 import { availableParallelism } from 'node:os';
-import { type HeapObject, isThreadAlive, realNow, views } from '@pkt/mbuf/internal';
+import { afterTurn, type HeapObject, isThreadAlive, realNow, views } from '@pkt/mbuf/internal';
 import { addTo } from './counters.js';
 import { WorkerLane } from './lane.js';
 import { Found, Header } from './layout.js';
@@ -82,7 +82,7 @@ export class Scheduler {
     this.#owesWaking = true;
     if (!this.#wakesAtTurn) {
       this.#wakesAtTurn = true;
-      setImmediate(this.#atTurn);
+      afterTurn(this.#atTurn);
     }
     return taken;
   }

@@ -3,12 +3,12 @@
 // A thread spins first; but spinning steals time where threads outnumber cores, so it spins less
 // each time that it spun in vain. Then it dozes: it blocks for a moment, even in a promise-based
 // call, since a wake-up through the event loop takes several system calls more. Then it sleeps.
-import { setImmediate } from 'node:timers/promises';
 import type { Duration } from '@pkt/mbuf';
 import {
   checkOptions,
   checkTimeout,
   realNow,
+  turn,
   views,
   waitUntil,
   waitUntilSync,
@@ -81,7 +81,7 @@ export class Waiter {
   async until(ready: () => boolean, timeout: number, abort?: AbortSignal): Promise<boolean> {
     const start = realNow();
     if (start - this.#lastTurn > TURN_INTERVAL) {
-      await setImmediate();
+      await turn();
       this.#lastTurn = realNow();
     }
     abort?.throwIfAborted();

@@ -20,6 +20,7 @@ export { burstHandle } from './burst.js';
 export * from './check.js';
 export { realNow, setTimer } from './heap/clock.js';
 export { isClockFaked } from './heap/fake-time.js';
+export { afterTurn, turn } from './heap/turn.js';
 export { clockEpoch } from './heap/time-of-day.js';
 export { checkLayout, foreignHeapHint, views } from './heap/heap.js';
 export { HeapObject } from './heap/heap-object.js';

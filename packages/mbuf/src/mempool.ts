@@ -19,6 +19,7 @@ const { i32, u8, u32 } = views;
 const { allocate, allocateBulk } = core;
 /** Enough for merging, which holds up to 8192 segments, in both directions and with room to spare. */
 const DEFAULT_COUNT = 24576;
+export const DEFAULT_POOL = '@pkt default';
 
 let defaultPool: Mempool | undefined;
 
@@ -105,7 +106,7 @@ export class Mempool {
    */
   static get default(): Mempool {
     if (defaultPool !== undefined && !defaultPool.#object.closed) return defaultPool;
-    const name = '@pkt default';
+    const name = DEFAULT_POOL;
     try {
       const count = Math.min(DEFAULT_COUNT, Math.floor(u8.length / 10_000));
       defaultPool = new Mempool(HeapObject.find(POOL_KIND, name) ?? create({ name, count }));

@@ -1,10 +1,10 @@
 // The waiting calls of a live port, made of its calls that never wait.
-import { setImmediate } from 'node:timers';
 import type { Burst } from './burst.js';
 import { checkOptions } from './check.js';
 import { checkTimeout, timeLeft } from './duration.js';
 import { now, realNow } from './heap/clock.js';
 import { isClockFaked } from './heap/fake-time.js';
+import { turn } from './heap/turn.js';
 import { PktError } from './error.js';
 import type { PollableInput, PollableOutput, PortWaitOptions } from './port.js';
 
@@ -37,7 +37,7 @@ export async function receiveFrom(
   const due = isClockFaked()
     ? now() + checkTimeout('timeout', options.timeout ?? Infinity)
     : Infinity;
-  if (++receives % RECEIVES_PER_TURN === 0) await new Promise((go) => setImmediate(go));
+  if (++receives % RECEIVES_PER_TURN === 0) await turn();
   for (;;) {
     signal?.throwIfAborted();
     const count = receiveSome(port, burst);

@@ -7,6 +7,7 @@ import {
   checkOptions,
   checkTimeout,
   invalid,
+  turn,
 } from '@pkt/mbuf/internal';
 import { assemble, checkPipeline } from './assemble.js';
 import { Driver } from './engine/driver.js';
@@ -14,7 +15,7 @@ import type { Lane } from './engine/lane.js';
 import type { Link } from './engine/link.js';
 import { OwnQuota, type Quota } from './engine/quota.js';
 import { Run } from './engine/run.js';
-import { atMost, GRACE, turn } from './engine/sleeper.js';
+import { atMost, GRACE } from './engine/sleeper.js';
 import { showStats } from './engine/watch.js';
 import { interruptibly } from './interrupt.js';
 import type { Input, Output, PipelineOptions, PipelineStats, RunOptions } from './options.js';

@@ -5,6 +5,7 @@ import { readdirSync, readFileSync, rmSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { basename, join, resolve } from 'node:path';
 import { rollup } from 'rollup';
+import { writeCommonJs } from './commonjs.js';
 import { trim } from './trim.js';
 import { versionGuard } from './version-guard.js';
 
@@ -45,4 +46,5 @@ export async function bundle(manifest, programs) {
   for (const file of readdirSync('dist', { recursive: true })) {
     if (/\.js(\.map)?$/.test(file) && !written.includes(file)) rmSync(join('dist', file));
   }
+  await writeCommonJs(exported);
 }

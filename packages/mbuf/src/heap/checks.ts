@@ -107,13 +107,18 @@ export function checkFreeSlots(pool: number): void {
   }
 }
 
-function reportLeaks(pool: number): void {
+/** How many of a pool's packets that are out were allocated by each stack. */
+export function livePackets(pool: number): Map<number, number> {
   const counts = new Map<number, number>();
   for (const slot of slotsOf(pool)) {
     const stack = i32[word(slot, Meta.AllocatedAt)];
     if (i32[word(slot, Meta.State)] === State.Live) counts.set(stack, (counts.get(stack) ?? 0) + 1);
   }
-  const places = [...counts].sort(([, a], [, b]) => b - a);
+  return counts;
+}
+
+function reportLeaks(pool: number): void {
+  const places = [...livePackets(pool)].sort(([, a], [, b]) => b - a);
   const name = JSON.stringify(nameAt(pool));
   for (const [stack, count] of places.slice(0, MOST_SHOWN)) {
     const packets = count === 1 ? `1 packet of ${name} was` : `${count} packets of ${name} were`;

@@ -10,8 +10,12 @@ const { i32 } = views;
 
 type Dispose = (address: number) => void;
 
+/** As `Block.IsPlain`, for an object that a user named, and that a `TestScope` may therefore close. */
+export const PLAIN_AND_NAMED = -1;
+
 const loaded = new Map<number, Dispose>([
   [Block.IsPlain, () => {}],
+  [PLAIN_AND_NAMED, () => {}],
   [Block.IsRing, core.closeRing],
 ]);
 

@@ -8,12 +8,17 @@ export interface FakeTime {
   setTimer?(callback: () => void, delay: number): () => void;
 }
 
-/** Its place on the global object, or on a runner's clock. */
-export const FAKE_TIME: unique symbol = Symbol.for('@pkt/mbuf fake time');
+const FAKE_TIME: unique symbol = Symbol.for('@pkt/mbuf fake time');
 
-export interface Holder {
+/** A runner's clock, on which we keep our view of it. */
+interface Holder {
   [FAKE_TIME]?: FakeTime;
 }
+
+/** The `TestClock` that is open. Looking on the global object each time would cost 5 ns. */
+export const tested: { clock: FakeTime | undefined } = ((
+  globalThis as { [FAKE_TIME]?: typeof tested }
+)[FAKE_TIME] ??= { clock: undefined });
 
 /** What @sinonjs/fake-timers, which jest and vitest use, hangs on each function that it replaces. */
 interface Faked {
@@ -26,8 +31,8 @@ interface Faked {
  */
 export function isClockFaked(): boolean {
   return (
-    (globalThis as Holder)[FAKE_TIME] !== undefined ||
-    (globalThis.setTimeout as Faked | undefined)?.clock !== undefined ||
+    tested.clock !== undefined ||
+    (typeof setTimeout === 'function' && (setTimeout as Faked).clock !== undefined) ||
     // Those of node:test bear no mark, but that they are bound methods.
     ((Date as { isMock?: true }).isMock === true && setTimeout.name.startsWith('bound '))
   );
@@ -52,8 +57,7 @@ function follow(time: number, read: () => number, last: number): FakeTime {
 
 /** The clock in force, if `isClockFaked()`. One that is new goes on from `real()`. */
 export function fakeTime(real: () => number): FakeTime {
-  const own = (globalThis as Holder)[FAKE_TIME];
-  if (own !== undefined) return own;
+  if (tested.clock !== undefined) return tested.clock;
   const { clock } = setTimeout as Faked;
   if (clock === undefined)
     return ((Date as Holder)[FAKE_TIME] ??= follow(real(), Date.now, Date.now()));

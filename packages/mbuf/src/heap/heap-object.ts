@@ -5,7 +5,7 @@ import { Block, Fate, Heap, Serial } from '../layout.js';
 import { noteLife } from '../watch/life.js';
 import { allocateBlock } from './allocator.js';
 import { after, freeBlock, headerWord, retire } from './blocks.js';
-import { dispose } from './disposal.js';
+import { dispose, PLAIN_AND_NAMED } from './disposal.js';
 import { foreignHeapHint, views } from './heap.js';
 import { Lifetime } from './lifetime.js';
 import { withLock } from './lock.js';
@@ -143,7 +143,8 @@ export class HeapObject {
     unnamed: boolean = this.#unnamed,
   ): this {
     const address = this.address;
-    i32[headerWord(address, Block.Disposal)] = disposal;
+    i32[headerWord(address, Block.Disposal)] =
+      disposal === Block.IsPlain && !unnamed ? PLAIN_AND_NAMED : disposal;
     if (!unnamed) return this;
     i32[headerWord(address, Block.Thread)] = threadId + 1;
     const bytes = after(address) - address + weight;

@@ -1,11 +1,11 @@
 // The one loop that moves packets, and decides when to wait and when to end.
 import { type BlockRequest, now } from '@pkt/mbuf';
-import { isClockFaked } from '@pkt/mbuf/internal';
+import { isClockFaked, turn } from '@pkt/mbuf/internal';
 import type { StopReason } from '../options.js';
 import type { Inlet } from './inlet.js';
 import type { Lane } from './lane.js';
 import type { Run } from './run.js';
-import { GRACE, nap, TIMER_STEP, turn } from './sleeper.js';
+import { GRACE, nap, TIMER_STEP } from './sleeper.js';
 
 /** A busy pipeline gives the event loop a turn this often, for signals, timers and queries. */
 const TURN_INTERVAL = 2e6;

@@ -11,13 +11,6 @@ export const GRACE = 1e9;
 /** Timers count in milliseconds. */
 export const TIMER_STEP = 1e6;
 
-const soon: (callback: () => void) => unknown = globalThis.setImmediate ?? setTimeout;
-
-/** Gives the event loop one turn. */
-export function turn(): Promise<void> {
-  return new Promise((resolve) => soon(resolve));
-}
-
 /** About how late the system wakes a thread. */
 const WAKE_DELAY = 80_000;
 const nobody = new Int32Array(new SharedArrayBuffer(4));

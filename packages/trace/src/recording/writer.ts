@@ -1,7 +1,6 @@
 // The fast path: this thread's writes to its own buffer.
 import * as workers from 'node:worker_threads';
-import { now } from '@pkt/mbuf';
-import { invalid, views } from '@pkt/mbuf/internal';
+import { invalid, realNow, views } from '@pkt/mbuf/internal';
 import { claimRing, countUnbuffered, nameRing } from './buffers.js';
 import { CODECS, type Put } from '../fields.js';
 import { Control, Limit, Ring, Trailer } from '../layout.js';
@@ -101,7 +100,10 @@ function interpret(puts: Put[], labels: string[], id: number, flag: number): Emi
     const end = puts.reduce((at, put, n) => put(at, values[n], labels[n]), start);
     commit(start, end, id, time);
   };
-  return { emitAt, emit: (...values) => (u8[flag] === 0 ? undefined : emitAt(now(), ...values)) };
+  return {
+    emitAt,
+    emit: (...values) => (u8[flag] === 0 ? undefined : emitAt(realNow(), ...values)),
+  };
 }
 
 /**
@@ -114,7 +116,7 @@ export function compile(point: Definition, id: number, flag: number): Emitters {
     point.fields.map((_, n) => text(n)).join('');
   const values = each((n) => `value${n}, `);
   const source = `'use strict';
-    const { u8, now, begin, commit, refuseTime, puts, labels } = given;
+    const { u8, realNow, begin, commit, refuseTime, puts, labels } = given;
     ${each((n) => `const put${n} = puts[${n}], label${n} = labels[${n}];`)}
     const write = (time, ${values}) => {
       if (typeof time !== 'number') refuseTime(time);
@@ -125,7 +127,7 @@ export function compile(point: Definition, id: number, flag: number): Emitters {
       commit(start, at, ${id}, time);
     };
     return {
-      emit(${values}) { if (u8[${flag}] !== 0) write(now(), ${values}); },
+      emit(${values}) { if (u8[${flag}] !== 0) write(realNow(), ${values}); },
       emitAt(time, ${values}) { if (u8[${flag}] !== 0) write(time, ${values}); },
     };`;
   const puts = point.fields.map(([, type]) => CODECS[type].put);
@@ -133,7 +135,7 @@ export function compile(point: Definition, id: number, flag: number): Emitters {
   try {
     // eslint-disable-next-line @typescript-eslint/no-implied-eval
     const make = new Function('given', source) as (given: object) => Emitters;
-    return make({ u8, now, begin, commit, refuseTime, puts, labels });
+    return make({ u8, realNow, begin, commit, refuseTime, puts, labels });
   } catch (error) {
     if ((error as Error).name !== 'EvalError') throw error;
     return interpret(puts, labels, id, flag);
