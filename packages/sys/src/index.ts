@@ -2,9 +2,9 @@
  * The few libc calls that Node.js lacks: mmap, file locks, Unix sockets, poll and ioctl.
  * @packageDocumentation
  */
-export { disableCoreDumps } from './core-dump.js';
-export { Descriptor } from './descriptor.js';
-export { EventCounter } from './event-counter.js';
+export { disableCoreDumps } from './calls/core-dump.js';
+export { Descriptor } from './files/descriptor.js';
+export { EventCounter } from './waiting/event-counter.js';
 export {
   isRangeLocked,
   reserveFile,
@@ -12,13 +12,13 @@ export {
   tryLockRange,
   unlockFile,
   unlockRange,
-} from './file.js';
-export { IoVector, type IoVectorOptions } from './io-vector.js';
-export { Mapping, type MappingOptions } from './mapping.js';
-export { createMemoryFile } from './memory-file.js';
-export { MessageVector } from './message-vector.js';
-export { inNamespaceOf, interfaceIoctl } from './network.js';
-export { NetworkSocket } from './network-socket.js';
-export { mapFileAt, mapMemoryFileAt, unmapFileAt } from './overlay.js';
-export { poll, type PollOptions, type PollRequest, pollSync } from './poll.js';
-export { UnixSocket, type UnixSocketOptions } from './socket.js';
+} from './files/file.js';
+export { IoVector, type IoVectorOptions } from './files/io-vector.js';
+export { Mapping, type MappingOptions } from './memory/mapping.js';
+export { createMemoryFile } from './memory/memory-file.js';
+export { MessageVector } from './sockets/message-vector.js';
+export { inNamespaceOf, interfaceIoctl } from './sockets/network.js';
+export { NetworkSocket } from './sockets/network-socket.js';
+export { mapFileAt, mapMemoryFileAt, unmapFileAt } from './memory/overlay.js';
+export { poll, type PollOptions, type PollRequest, pollSync } from './waiting/poll.js';
+export { UnixSocket, type UnixSocketOptions } from './sockets/socket.js';

@@ -1,7 +1,7 @@
 import { PktError } from '@pkt/mbuf';
 import { checkBytes, checkInteger, show } from '@pkt/mbuf/internal';
-import { Descriptor } from './descriptor.js';
-import { koffi, PAGE } from './libc.js';
+import { Descriptor } from '../files/descriptor.js';
+import { koffi, PAGE } from '../calls/libc.js';
 import { lengthToMap, mapOver, unmapOver } from './mapping.js';
 import { forbidShrinking } from './memory-file.js';
 

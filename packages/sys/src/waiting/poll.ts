@@ -8,9 +8,9 @@ import {
   invalid,
   realNow,
 } from '@pkt/mbuf/internal';
-import { type Descriptor, fdOf } from './descriptor.js';
-import { lastErrorCode, systemError } from './errors.js';
-import { libc } from './libc.js';
+import { type Descriptor, fdOf } from '../files/descriptor.js';
+import { lastErrorCode, systemError } from '../calls/errors.js';
+import { libc } from '../calls/libc.js';
 import { Event, type Waiter } from './watcher.js';
 
 const EVENTS = ['read', 'write'] as const;

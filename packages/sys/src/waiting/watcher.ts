@@ -1,10 +1,10 @@
 // Descriptors on this thread's event loop. All are in one epoll set, which the loop watches.
 import { closeSync } from 'node:fs';
 import { PktError } from '@pkt/mbuf';
-import { adopt } from './adopt.js';
+import { adopt } from '../calls/adopt.js';
 import { type Alarm, createAlarm } from './alarm.js';
-import { lastErrorCode, systemError } from './errors.js';
-import { isLinux, libc, LINUX_CLOEXEC } from './libc.js';
+import { lastErrorCode, systemError } from '../calls/errors.js';
+import { isLinux, libc, LINUX_CLOEXEC } from '../calls/libc.js';
 
 /** The same bits in poll and epoll. */
 export const enum Event {

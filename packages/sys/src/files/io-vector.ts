@@ -1,6 +1,6 @@
 import { PktError } from '@pkt/mbuf';
 import { checkInteger, checkOptions, invalid } from '@pkt/mbuf/internal';
-import { koffi } from './libc.js';
+import { koffi } from '../calls/libc.js';
 
 /** IOV_MAX. */
 const MOST_PIECES = 1024;

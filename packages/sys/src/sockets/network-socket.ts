@@ -1,10 +1,10 @@
 import { constants } from 'node:fs';
 import { PktError } from '@pkt/mbuf';
 import { checkBytes, checkInteger, checkOptions, invalid, show } from '@pkt/mbuf/internal';
-import { adopt } from './adopt.js';
-import { Descriptor } from './descriptor.js';
-import { checked, lastErrorCode } from './errors.js';
-import { isLinux, koffi, libc, LINUX_CLOEXEC } from './libc.js';
+import { adopt } from '../calls/adopt.js';
+import { Descriptor } from '../files/descriptor.js';
+import { checked, lastErrorCode } from '../calls/errors.js';
+import { isLinux, koffi, libc, LINUX_CLOEXEC } from '../calls/libc.js';
 import type { MessageVector } from './message-vector.js';
 
 const SOL_SOCKET = 1;

@@ -11,8 +11,8 @@ import {
   uninterrupted,
   unlessBlocked,
   withSystemErrors,
-} from './errors.js';
-import { isLinux, libc } from './libc.js';
+} from '../calls/errors.js';
+import { isLinux, libc } from '../calls/libc.js';
 
 const enum Flock {
   Shared = 1,

@@ -1,10 +1,10 @@
 // Requests about network interfaces.
 import { fstatSync } from 'node:fs';
 import { checkBytes, checkInteger, invalid } from '@pkt/mbuf/internal';
-import { Descriptor, fdOf } from './descriptor.js';
-import { checked, lastErrorCode, systemError, uninterrupted } from './errors.js';
-import { ioctl } from './ioctl.js';
-import { isLinux, libc, LINUX_CLOEXEC } from './libc.js';
+import { Descriptor, fdOf } from '../files/descriptor.js';
+import { checked, lastErrorCode, systemError, uninterrupted } from '../calls/errors.js';
+import { ioctl } from '../calls/ioctl.js';
+import { isLinux, libc, LINUX_CLOEXEC } from '../calls/libc.js';
 
 /** Any socket knows a link, but only IPv4's its addresses. A sandbox may forbid some families. */
 const FAMILIES = { inet: 2, unix: 1, inet6: isLinux ? 10 : 30, netlink: 16 };

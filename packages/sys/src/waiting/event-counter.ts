@@ -1,9 +1,9 @@
 import { constants, existsSync, fstatSync, readlinkSync } from 'node:fs';
 import { PktError } from '@pkt/mbuf';
 import { checkInteger } from '@pkt/mbuf/internal';
-import { adopt } from './adopt.js';
-import { Descriptor } from './descriptor.js';
-import { libc, LINUX_CLOEXEC, needLinux } from './libc.js';
+import { adopt } from '../calls/adopt.js';
+import { Descriptor } from '../files/descriptor.js';
+import { libc, LINUX_CLOEXEC, needLinux } from '../calls/libc.js';
 
 const F_SETFL = 4;
 const F_DUPFD_CLOEXEC = 1030;

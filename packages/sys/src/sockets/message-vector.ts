@@ -1,7 +1,7 @@
 import { PktError } from '@pkt/mbuf';
 import { checkInteger, checkOptions, invalid } from '@pkt/mbuf/internal';
-import type { IoVector } from './io-vector.js';
-import { koffi } from './libc.js';
+import type { IoVector } from '../files/io-vector.js';
+import { koffi } from '../calls/libc.js';
 
 /** UIO_MAXIOV. */
 const MOST_MESSAGES = 1024;

@@ -1,8 +1,8 @@
 // Passing a descriptor over a Unix socket, as SCM_RIGHTS.
-import { adopt } from './adopt.js';
-import { Descriptor, fdOf } from './descriptor.js';
-import { uninterrupted, unlessBlocked } from './errors.js';
-import { koffi, libc, needLinux } from './libc.js';
+import { adopt } from '../calls/adopt.js';
+import { Descriptor, fdOf } from '../files/descriptor.js';
+import { uninterrupted, unlessBlocked } from '../calls/errors.js';
+import { koffi, libc, needLinux } from '../calls/libc.js';
 
 const SOL_SOCKET = 1;
 const SCM_RIGHTS = 1;

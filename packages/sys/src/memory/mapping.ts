@@ -4,9 +4,9 @@
 import { fstatSync } from 'node:fs';
 import { PktError } from '@pkt/mbuf';
 import { checkInteger, checkOptions, Lifetime, show, Weight } from '@pkt/mbuf/internal';
-import { type Descriptor, fdOf } from './descriptor.js';
-import { systemError } from './errors.js';
-import { isLinux, koffi, libc } from './libc.js';
+import { type Descriptor, fdOf } from '../files/descriptor.js';
+import { systemError } from '../calls/errors.js';
+import { isLinux, koffi, libc } from '../calls/libc.js';
 
 const MOST_BYTES = 2 ** 32;
 const READ_AND_WRITE = 0x3;

@@ -1,11 +1,11 @@
 import { closeSync, constants, openSync } from 'node:fs';
 import { PktError } from '@pkt/mbuf';
 import { checkBytes, checkInteger, invalid, Lifetime, show, Weight } from '@pkt/mbuf/internal';
-import { lastErrorCode, withSystemErrors } from './errors.js';
+import { lastErrorCode, withSystemErrors } from '../calls/errors.js';
 import type { IoVector } from './io-vector.js';
-import { ioctl } from './ioctl.js';
-import { koffi, libc } from './libc.js';
-import { Watcher } from './watcher.js';
+import { ioctl } from '../calls/ioctl.js';
+import { koffi, libc } from '../calls/libc.js';
+import { Watcher } from '../waiting/watcher.js';
 
 function closerOf(fd: number, watcher: Watcher): () => void {
   return () => {

@@ -8,10 +8,10 @@ import {
   invalid,
   show,
 } from '@pkt/mbuf/internal';
-import { adopt } from './adopt.js';
-import { Descriptor } from './descriptor.js';
-import { checked, lastErrorCode, uninterrupted, unlessBlocked } from './errors.js';
-import { isLinux, libc, LINUX_CLOEXEC, needLinux } from './libc.js';
+import { adopt } from '../calls/adopt.js';
+import { Descriptor } from '../files/descriptor.js';
+import { checked, lastErrorCode, uninterrupted, unlessBlocked } from '../calls/errors.js';
+import { isLinux, libc, LINUX_CLOEXEC, needLinux } from '../calls/libc.js';
 import { receiveRights, sendRights } from './rights.js';
 
 const AF_UNIX = 1;

@@ -5,9 +5,9 @@
 // that readable and fails to receive from it, and the "error" event is the wake-up. Node owns the
 // handle, and so closes it safely however the thread ends.
 import { setTimeout } from 'node:timers';
-import { replaceDescriptor } from './adopt.js';
-import { checked } from './errors.js';
-import { libc, LINUX_CLOEXEC } from './libc.js';
+import { replaceDescriptor } from '../calls/adopt.js';
+import { checked } from '../calls/errors.js';
+import { libc, LINUX_CLOEXEC } from '../calls/libc.js';
 
 const AF_UNIX = 1;
 const AF_INET = 2;

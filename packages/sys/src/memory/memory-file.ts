@@ -1,10 +1,10 @@
 import { ftruncateSync } from 'node:fs';
 import { PktError } from '@pkt/mbuf';
 import { checkInteger, invalid, show } from '@pkt/mbuf/internal';
-import { adopt } from './adopt.js';
-import { Descriptor, fdOf } from './descriptor.js';
-import { checked, withSystemErrors } from './errors.js';
-import { libc, needLinux } from './libc.js';
+import { adopt } from '../calls/adopt.js';
+import { Descriptor, fdOf } from '../files/descriptor.js';
+import { checked, withSystemErrors } from '../calls/errors.js';
+import { libc, needLinux } from '../calls/libc.js';
 
 const MFD_CLOEXEC = 0x1;
 const MFD_ALLOW_SEALING = 0x2;
