@@ -10,16 +10,24 @@ export interface Example {
   readonly files: Record<string, string>;
 }
 
-/** A block that starts with a file's name in a comment belongs to the block before it. */
+/**
+ * A block that starts with a file's name in a comment belongs to the block before it, and to later
+ * ones that import it.
+ */
 export function examplesIn(page: string): Example[] {
   const text = readFileSync(page, 'utf8');
   const examples: Example[] = [];
+  const modules = new Map<string, string>();
   for (const { 1: code, index } of text.matchAll(/^```(?:ts|typescript)\n(.*?)^```$/gms)) {
     const name = /^\/\/ ([\w-]+\.ts)\b/.exec(code)?.[1];
     const previous = examples.at(-1);
-    if (name !== undefined && name !== 'main.ts' && previous) previous.files[name] = code;
-    else
-      examples.push({ line: text.slice(0, index).split('\n').length, files: { 'main.ts': code } });
+    if (name !== undefined && name !== 'main.ts' && previous) {
+      modules.set(name, (previous.files[name] = code));
+      continue;
+    }
+    const imported = [...modules].filter(([file]) => code.includes(`'./${file.slice(0, -3)}.js'`));
+    const files = { 'main.ts': code, ...Object.fromEntries(imported) };
+    examples.push({ line: text.slice(0, index).split('\n').length, files });
   }
   return examples;
 }
