@@ -16,11 +16,15 @@ export function primaryBucket(table: i32, hash: u64): i32 {
   return table + Header.Body + (upperHalf(hash) & load<u32>(table, Table.Mask));
 }
 
+/** The bits in which the offsets of an entry's two buckets differ. @inline */
+export function distanceToOther(entry: u32, mask: u32): u32 {
+  return (((entry >> 16) * SPREAD) | Bucket.Size) & mask;
+}
+
 /** Each of an entry's two buckets gives the other, so it can move without its key. @inline */
 export function otherBucket(table: i32, bucket: i32, entry: u32): i32 {
   const first = table + Header.Body;
-  const distance = (((entry >> 16) * SPREAD) | Bucket.Size) & load<u32>(table, Table.Mask);
-  return first + ((bucket - first) ^ distance);
+  return first + ((bucket - first) ^ distanceToOther(entry, load<u32>(table, Table.Mask)));
 }
 
 /**

@@ -4,4 +4,4 @@ export { stageFlows } from './flows';
 export { applySeed } from './hash';
 export { start } from './scratch';
 export { add, lookup, lookupBatch, lookupWords, nextSet, remove } from './sets';
-export { addCells, count, countBatch, nominate, query } from './sketch';
+export { addCells, count, countBatch, countWords, nominate, query } from './sketch';

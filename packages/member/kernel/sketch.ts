@@ -47,12 +47,12 @@ function countKey(sketch: i32, index: i32, length: i32, bytes: f64): void {
     rowHash = nextHash(rowHash);
     estimate = f64x2.pmin(estimate, increase(cellOf(row, columns, rowHash), amount));
   }
-  if (rankOf(sketch, estimate) < threshold(sketch)) return;
-  // A candidate has its own counts, to which later collisions add nothing.
+  // The index is in the cache and the cells aren't, so the branch that can't be predicted goes by it.
   const candidate = findCandidate(sketch, hash);
   if (candidate != 0) {
+    // It has its own counts, to which later collisions add nothing.
     increase(candidate + Candidate.Counts, amount);
-  } else {
+  } else if (rankOf(sketch, estimate) >= threshold(sketch)) {
     v128.store(scratch, estimate, Scratch.Counts);
     challenge(sketch, stagedKey(index, length), length, hash);
   }
@@ -60,6 +60,16 @@ function countKey(sketch: i32, index: i32, length: i32, bytes: f64): void {
 
 export function count(sketch: i32, length: i32, bytes: f64): void {
   countKey(sketch, 0, length, bytes);
+}
+
+/** For a short key of the sketch's keyLength, which came in registers. */
+export function countWords(sketch: i32, a: u32, b: u32, c: u32, d: u32, bytes: f64): void {
+  const key = stagedKey(0, 0);
+  store<u32>(key, a);
+  store<u32>(key, b, 4);
+  store<u32>(key, c, 8);
+  store<u32>(key, d, 12);
+  countKey(sketch, 0, load<i32>(sketch, Header.KeyLength), bytes);
 }
 
 /** Each key's bytes are in Scratch.Weights. */

@@ -1,8 +1,15 @@
 // Lookups in a hash table, which may run while another thread writes to it.
-import { Header, Max, Scratch, Table } from '../src/layout';
-import { distanceToNext, entryFor, lowestSet, otherBucket, primaryBucket } from './bucket';
+import { Header, Max, Missed, Scratch, Table } from '../src/layout';
+import {
+  distanceToNext,
+  distanceToOther,
+  entryFor,
+  lowestSet,
+  otherBucket,
+  primaryBucket,
+} from './bucket';
 import { markUsed } from './cache';
-import { hashBatch, upperHalf } from './hash';
+import { hashBatch } from './hash';
 import { hashAt, keep, orderLoads, resultAt, scratch, setResultAt } from './scratch';
 
 /** The lowest of a key's sets from `least` up, or 0. */
@@ -22,71 +29,108 @@ export function tableNextSet(table: i32, hash: u64, least: i32): i32 {
   return set;
 }
 
-/** Most keys are in their primary bucket, which spares the other one's cache miss. @inline */
-export function tableLookup(table: i32, hash: u64): i32 {
-  const set = lowestSet(primaryBucket(table, hash), entryFor(hash, 1));
-  if (set == 0) return tableNextSet(table, hash, 1);
+/** As lowestSet from set 1, but without its branch. @inline */
+function firstSet(bucket: i32, wanted: u32): i32 {
+  const distance = distanceToNext(bucket, wanted);
+  return (distance + 1) & -i32(distance < u32(Max.Set));
+}
+
+/** Looks again for a key that may have moved between two searches, and stamps a cache's hit. */
+function settle(table: i32, hash: u64, set: i32, moved: bool): i32 {
+  if (set == 0) return moved ? tableNextSet(table, hash, 1) : 0;
   if (load<i32>(table, Table.IsCache)) markUsed(table, hash, set);
   return set;
 }
 
-/** Loads from the primary buckets of four hashes, of which it reads the upper halves. @inline */
-function touchFour(buckets: i32, mask: u32, hashes: i32): i32 {
+/**
+ * Reads both buckets at once. A branch on the first would wait for its cache miss, and a mix of hits
+ * and misses would mispredict it. @inline */
+export function tableLookup(table: i32, hash: u64): i32 {
+  const wanted = entryFor(hash, 1);
+  const primary = primaryBucket(table, hash);
+  const moves = atomic.load<i32>(table, Table.Moves);
+  const first = firstSet(primary, wanted);
+  const set = first | (firstSet(otherBucket(table, primary, wanted), wanted) & -i32(first == 0));
+  orderLoads();
+  const moved = moves ^ atomic.load<i32>(table, Table.Moves);
+  return moved | load<i32>(table, Table.IsCache) ? settle(table, hash, set, moved != 0) : set;
+}
+
+/** @inline */
+function touchFour(buckets: i32, mask: u32, places: i32): i32 {
   return (
-    load<i32>(buckets + (load<u32>(hashes, 4) & mask)) |
-    load<i32>(buckets + (load<u32>(hashes, 12) & mask)) |
-    load<i32>(buckets + (load<u32>(hashes, 20) & mask)) |
-    load<i32>(buckets + (load<u32>(hashes, 28) & mask))
+    load<i32>(buckets + (load<u32>(places, 4) & mask)) |
+    load<i32>(buckets + (load<u32>(places, 12) & mask)) |
+    load<i32>(buckets + (load<u32>(places, 20) & mask)) |
+    load<i32>(buckets + (load<u32>(places, 28) & mask))
   );
 }
 
 /**
+ * Loads from the buckets whose offsets are in the upper halves of a list of 64-bit items.
  * WebAssembly has no prefetch. The fewer instructions lie between loads, the more of their cache
- * misses overlap. It may run on into stale hashes, which are harmless. @inline */
-function touchPrimaries(table: i32, count: i32): void {
+ * misses overlap. It may run on into stale items, which are harmless. @inline */
+function touchBuckets(table: i32, first: i32, end: i32): void {
   const buckets = table + Header.Body;
   const mask = load<u32>(table, Table.Mask);
-  const first = scratch + Scratch.Hashes;
   let touched = 0;
-  for (let at = first; at < first + (count << 3); at += 64) {
+  for (let at = first; at < end; at += 64) {
     touched |= touchFour(buckets, mask, at) | touchFour(buckets, mask, at + 32);
   }
   keep(touched);
 }
 
-/** Finishes a batch: looks again for what the primary buckets lacked, and stamps a cache's hits. */
-function finishBatch(table: i32, count: i32): i32 {
-  let touched = 0;
-  for (let index = 0; index < count; index++) {
-    const primary = primaryBucket(table, hashAt(index));
-    const secondary = otherBucket(table, primary, u32(hashAt(index)));
-    touched |= load<i32>(select(primary, secondary, resultAt(index)));
+/** Searches the primary buckets, lists the keys that they lack, and returns the list's end. @inline */
+function searchPrimaries(table: i32, count: i32): i32 {
+  const buckets = table + Header.Body;
+  const mask = load<u32>(table, Table.Mask);
+  let missed = scratch + Scratch.Missed;
+  let hashes = scratch + Scratch.Hashes;
+  for (let index = 0, memory = scratch; index < count; index++, hashes += 8) {
+    const wanted = entryFor(load<u32>(hashes), 1);
+    const primary = load<u32>(hashes, 4) & mask;
+    const set = firstSet(buckets + primary, wanted);
+    store<u16>(memory + (index << 1), set, Scratch.Sets);
+    store<u16>(missed, index, Missed.Index);
+    store<u16>(missed, wanted >> 16, Missed.Signature);
+    store<u32>(missed, primary ^ distanceToOther(wanted, mask), Missed.Bucket);
+    missed += i32(set == 0) << 3;
   }
-  keep(touched);
+  return missed;
+}
+
+/** Searches the other buckets of the listed keys, and returns how many it finds. @inline */
+function searchSecondaries(table: i32, first: i32, end: i32): i32 {
+  const memory = scratch;
+  let found = 0;
+  for (let at = first; at < end; at += Missed.Size) {
+    const bucket = table + Header.Body + load<i32>(at, Missed.Bucket);
+    const set = firstSet(bucket, entryFor(load<u32>(at), 1));
+    store<u16>(memory + (i32(load<u16>(at, Missed.Index)) << 1), set, Scratch.Sets);
+    found += i32(set != 0);
+  }
+  return found;
+}
+
+function settleBatch(table: i32, count: i32, moved: bool): i32 {
   let found = 0;
   for (let index = 0; index < count; index++) {
-    const set = resultAt(index);
-    if (set == 0) setResultAt(index, tableNextSet(table, hashAt(index), 1));
-    else if (load<i32>(table, Table.IsCache)) markUsed(table, hashAt(index), set);
+    setResultAt(index, settle(table, hashAt(index), resultAt(index), moved));
     found += i32(resultAt(index) != 0);
   }
   return found;
 }
 
 export function tableLookupBatch(table: i32, count: i32, length: i32): i32 {
+  const hashes = scratch + Scratch.Hashes;
+  const missed = scratch + Scratch.Missed;
   hashBatch(table, count, length);
-  touchPrimaries(table, count);
-  const buckets = table + Header.Body;
-  const mask = load<u32>(table, Table.Mask);
-  let found = 0;
-  let result = scratch + Scratch.Sets;
-  for (let at = scratch, end = at + (count << 3); at < end; at += 8, result += 2) {
-    const hash = load<u64>(at, Scratch.Hashes);
-    // As lowestSet, but without its branch, which a mix of hits and misses would mispredict.
-    const distance = distanceToNext(buckets + (upperHalf(hash) & mask), entryFor(hash, 1));
-    const hit = i32(distance < u32(Max.Set));
-    store<u16>(result, (distance + 1) & -hit);
-    found += hit;
-  }
-  return found == count && !load<i32>(table, Table.IsCache) ? found : finishBatch(table, count);
+  const moves = atomic.load<i32>(table, Table.Moves);
+  touchBuckets(table, hashes, hashes + (count << 3));
+  const end = searchPrimaries(table, count);
+  touchBuckets(table, missed, end);
+  const found = count - ((end - missed) >> 3) + searchSecondaries(table, missed, end);
+  orderLoads();
+  const moved = moves != atomic.load<i32>(table, Table.Moves);
+  return moved || load<i32>(table, Table.IsCache) ? settleBatch(table, count, moved) : found;
 }

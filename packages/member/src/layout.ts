@@ -19,6 +19,8 @@ export const enum Scratch {
   Weights = 2048,
   /** In their place for a Bloom vector: a bit for each set that may still hold the key. */
   Matches = 2048,
+  /** In their place for a hash table: a Missed for each key that its primary bucket lacks. */
+  Missed = 2048,
   /** 16 bits for each key: the set that it was found in. */
   Sets = 4096,
   /** A double each for packets and bytes. */
@@ -29,6 +31,15 @@ export const enum Scratch {
   Keys = 4672,
   /** Keys + Max.BatchBytes, and a margin because keys are read and written in whole words. */
   Size = 21120,
+}
+
+export const enum Missed {
+  /** 16 bits each, so that the signature lies as in an entry. */
+  Index = 0,
+  Signature = 2,
+  /** The offset of the key's other bucket. */
+  Bucket = 4,
+  Size = 8,
 }
 
 export const enum Kind {

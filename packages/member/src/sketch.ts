@@ -25,7 +25,7 @@ import {
 import { bodyAt, type LoadOptions, nameForLoad, savedHashing, Summary } from './summary.js';
 
 const { i32, f64 } = views;
-const { count, countBatch } = kernel;
+const { count, countBatch, countWords } = kernel;
 const WEIGHTS = (scratch + Scratch.Weights) >> 3;
 
 function checkSize(bytes: number): number {
@@ -139,7 +139,18 @@ export class Sketch extends Summary {
   add(key: Key, bytes: number = 0, offset?: number): void {
     const sketch = this.object.address;
     checkSize(bytes);
-    count(sketch, this.keys.stage(key, offset), bytes);
+    const view = this.keys.viewOfShortKey(key, offset);
+    if (view === undefined || offset === undefined) {
+      return count(sketch, this.keys.stage(key, offset), bytes);
+    }
+    countWords(
+      sketch,
+      view.getInt32(offset, true),
+      view.getInt32(offset + 4, true),
+      view.getInt32(offset + 8, true),
+      view.getInt32(offset + 12, true),
+      bytes,
+    );
   }
 
   /**
