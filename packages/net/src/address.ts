@@ -1,5 +1,5 @@
 // Addresses as numbers and as text. They are printed as tshark and inet_ntop print them.
-import { checkInteger, invalid } from '@pkt/mbuf/internal';
+import { checkInteger, invalid } from '@pkt/mbuf/plain';
 import { Ipv4 } from './layout.js';
 
 const IPV6_GROUPS = 8;

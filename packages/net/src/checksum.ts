@@ -1,10 +1,21 @@
 import type { Mbuf } from '@pkt/mbuf';
-import { checkBytes, checkInteger, Flag, liveHandle, Meta, views } from '@pkt/mbuf/internal';
+import { Flag, liveHandle, Meta, views } from '@pkt/mbuf/internal';
 import { kernel } from './kernel.js';
 import { Found } from './layout.js';
+import { checkRange, lent } from './internet-checksum.js';
 
 const { i32, u8 } = views;
 const { checksumOfBytes, checksumOfRange, verify } = kernel;
+
+lent.kernel = {
+  heap: u8.buffer,
+  ofBytes: checksumOfBytes,
+  ofPacket(packet, offset, length) {
+    const handle = liveHandle(packet);
+    const size = i32[(handle + Meta.Length) >> 2];
+    return checksumOfRange(handle, offset, checkRange(size, offset, length));
+  },
+};
 
 /**
  * What a packet's checksums say, all layers taken together.
@@ -17,34 +28,6 @@ const { checksumOfBytes, checksumOfRange, verify } = kernel;
  * @public
  */
 export type ChecksumVerdict = 'good' | 'bad' | 'partial' | 'unverifiable';
-
-function fold(sum: number): number {
-  return sum === 0 ? 0 : ((sum - 1) % 0xffff) + 1;
-}
-
-function checksumOfArray(bytes: Uint8Array, offset: number, length: number): number {
-  if (bytes.buffer === u8.buffer) return checksumOfBytes(bytes.byteOffset + offset, length);
-  const end = offset + length;
-  let sum = length & 1 ? bytes[end - 1] << 8 : 0;
-  for (let index = offset + 1; index < end; index += 2) {
-    sum += (bytes[index - 1] << 8) | bytes[index];
-  }
-  return fold(sum) ^ 0xffff;
-}
-
-/**
- * The Internet checksum (RFC 1071) of a packet or an array, or of a range of it. Data that holds its
- * own right checksum gives 0.
- * @public
- */
-export function checksum(source: Mbuf | Uint8Array, offset: number = 0, length?: number): number {
-  const isArray = ArrayBuffer.isView(source);
-  const packet = isArray ? 0 : liveHandle(source);
-  const size = isArray ? checkBytes('source', source).length : i32[(packet + Meta.Length) >> 2];
-  const rest = size - checkInteger('offset', offset, 0, size);
-  const count = length === undefined ? rest : checkInteger('length', length, 0, rest);
-  return isArray ? checksumOfArray(source, offset, count) : checksumOfRange(packet, offset, count);
-}
 
 /**
  * Checks a packet's inner and outer IPv4, TCP, UDP, ICMP, IGMP, SCTP and GRE checksums. It reads the

@@ -1,5 +1,5 @@
-import { checkBytes, checkInteger, invalid } from '@pkt/mbuf/internal';
-import { checksum } from './checksum.js';
+import { checkBytes, checkInteger, invalid } from '@pkt/mbuf/plain';
+import { checksum } from './internet-checksum.js';
 
 /** For sums below 2^31. */
 function fold(sum: number): number {
