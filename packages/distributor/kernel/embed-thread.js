@@ -1,5 +1,5 @@
 // Bundles the program of a worker thread, with the core, into a string in dist/embedded-thread.js.
-// It runs only where a bundler has left our files behind. See src/thread.ts.
+// It runs only in a browser, and where a bundler has left our files behind. See src/thread.ts.
 import { writeFileSync } from 'node:fs';
 import { build } from 'esbuild';
 
@@ -7,12 +7,10 @@ const { outputFiles } = await build({
   entryPoints: ['dist/distributor-thread.js'],
   bundle: true,
   platform: 'node',
-  format: 'cjs',
+  format: 'iife',
   target: 'node20.19',
   write: false,
-  // Node evaluates the text as a module, which has no require(), if the process has --input-type.
-  banner: { js: '((require) => {\n"use strict";' },
-  footer: { js: '})(process.getBuiltinModule);\n//# sourceURL=distributor-thread.js' },
+  footer: { js: '//# sourceURL=distributor-thread.js' },
 });
 
 const text = JSON.stringify(outputFiles[0].text);

@@ -1,7 +1,8 @@
 // The program of each thread that startWorkers() starts.
-import { type MessagePort, workerData } from 'node:worker_threads';
+import type { MessagePort } from 'node:worker_threads';
 import type { Writable } from 'node:stream';
 import { PktError } from '@pkt/mbuf';
+import { node, definedWorker } from '@pkt/mbuf/internal';
 import type { WorkerContext, WorkerFunction } from './types.js';
 import { DistributorWorker } from './worker.js';
 
@@ -38,11 +39,13 @@ function sendAtOnce(stream: Writable): void {
 async function load(module: string): Promise<WorkerFunction> {
   const loaded = (await import(module)) as { default?: { default?: unknown } };
   // A module that was compiled to CommonJS has its default export one level down.
-  const found = [loaded.default, loaded.default?.default].find(
+  const found = [loaded.default, loaded.default?.default, definedWorker()].find(
     (each) => typeof each === 'function',
   );
   if (found !== undefined) return found as WorkerFunction;
-  throw new PktError('EINVAL', 'its default export must be a function that takes a Burst');
+  const problem = 'its default export must be a function that takes a Burst';
+  const remedy = '; if a bundler drops it, as Vite does, wrap it in defineWorker() of @pkt/mbuf';
+  throw new PktError('EINVAL', node === undefined ? problem + remedy : problem);
 }
 
 async function run({ name, module, port, worker, data }: Assignment): Promise<void> {
@@ -61,7 +64,11 @@ async function run({ name, module, port, worker, data }: Assignment): Promise<vo
   side.close();
 }
 
-const assignment = workerData as Assignment;
+/** In a browser, the argument of the function whose body this program is. */
+declare const workerData: unknown;
+const assignment = (
+  node === undefined ? workerData : node.getBuiltinModule('node:worker_threads').workerData
+) as Assignment;
 
 // The main thread can read a port while it blocks, which it can't do with the Worker's error event.
 function tell(error: unknown): void {
@@ -73,16 +80,33 @@ function tell(error: unknown): void {
   }
 }
 
-sendAtOnce(process.stdout);
-sendAtOnce(process.stderr);
-process.on('uncaughtExceptionMonitor', tell);
-run(assignment).then(
-  () => process.exit(),
-  (error: unknown) => {
-    // The module's own handlers must not keep a thread alive that no longer takes packets.
-    process.removeAllListeners('uncaughtException');
-    process.nextTick(() => {
-      throw error;
+function runInNode(): void {
+  sendAtOnce(process.stdout);
+  sendAtOnce(process.stderr);
+  process.on('uncaughtExceptionMonitor', tell);
+  run(assignment).then(
+    () => process.exit(),
+    (error: unknown) => {
+      // The module's own handlers must not keep a thread alive that no longer takes packets.
+      process.removeAllListeners('uncaughtException');
+      process.nextTick(() => {
+        throw error;
+      });
+    },
+  );
+}
+
+/** The parent ends a thread that tells of an error. */
+function runInBrowser(): void {
+  const scope = globalThis as unknown as EventTarget & { close(): void };
+  for (const type of ['error', 'unhandledrejection']) {
+    scope.addEventListener(type, (event: Event & { error?: unknown; reason?: unknown }) => {
+      event.preventDefault();
+      tell(event.error ?? event.reason);
     });
-  },
-);
+  }
+  run(assignment).then(() => scope.close(), tell);
+}
+
+if (node === undefined) runInBrowser();
+else runInNode();

@@ -1,6 +1,12 @@
 // When workers are woken, and what happens when they come and go.
-import { availableParallelism } from 'node:os';
-import { afterTurn, type HeapObject, isThreadAlive, realNow, views } from '@pkt/mbuf/internal';
+import {
+  afterTurn,
+  countCores,
+  type HeapObject,
+  isThreadAlive,
+  realNow,
+  views,
+} from '@pkt/mbuf/internal';
 import { addTo } from './counters.js';
 import { WorkerLane } from './lane.js';
 import { Found, Header } from './layout.js';
@@ -22,7 +28,7 @@ export class Scheduler {
   readonly #header: number;
   readonly #capacity: number;
   readonly #pinned: boolean;
-  readonly #cores = availableParallelism();
+  readonly #cores = countCores();
   #nextCheck = 0;
   #owesWaking = false;
   #wakesAtTurn = false;

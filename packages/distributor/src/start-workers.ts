@@ -1,7 +1,14 @@
-import { pathToFileURL } from 'node:url';
 import type { Worker, WorkerOptions } from 'node:worker_threads';
 import { PktError } from '@pkt/mbuf';
-import { checkOptions, invalid } from '@pkt/mbuf/internal';
+import {
+  checkIsolated,
+  checkOptions,
+  invalid,
+  LONGEST_TIMER_MS,
+  moduleUrl,
+  node,
+  show,
+} from '@pkt/mbuf/internal';
 import { Distributor } from './distributor.js';
 import { DISTRIBUTOR_OPTIONS } from './options.js';
 import { Thread, threadScript } from './thread.js';
@@ -9,7 +16,6 @@ import type { DistributorOptions } from './types.js';
 import { timeoutOf, type DistributorWaitOptions } from './waiter.js';
 
 const GRACE = 1e9;
-const LONGEST_TIMER_MS = 2 ** 31 - 1;
 
 /**
  * What {@link startWorkers} starts.
@@ -33,21 +39,13 @@ export interface StartWorkersOptions extends DistributorOptions {
 export interface WorkerGroup extends AsyncDisposable {
   /** The distributor, which all the workers have joined. */
   readonly distributor: Distributor;
-  /** Node's Workers, by number. */
+  /** Node's Workers, by number. In a browser each is a `WebWorker` of `@pkt/mbuf`. */
   readonly threads: readonly Worker[];
   /**
    * Stops the workers, terminates those that haven't ended within `timeout` (a second by default),
    * and closes the distributor, which frees the packets in it. Closing again only waits for that.
    */
   close(options?: DistributorWaitOptions): Promise<void>;
-}
-
-function urlOf(module: URL | string): string {
-  if (typeof module === 'string' && module !== '') {
-    return /^(file|data):/.test(module) ? module : pathToFileURL(module).href;
-  }
-  if (typeof (module as URL)?.href === 'string') return (module as URL).href;
-  throw invalid('module', 'a URL or a path', module);
 }
 
 function checkWorkerOptions(options: object): void {
@@ -57,6 +55,13 @@ function checkWorkerOptions(options: object): void {
   const taken = ['eval', 'workerData', 'transferList'].find((key) => key in options);
   if (taken !== undefined) {
     throw new PktError('EINVAL', `workerOptions cannot have ${taken}; use module and data`);
+  }
+  if (node !== undefined) return;
+  checkIsolated();
+  const foreign = Object.keys(options).find((key) => key !== 'name');
+  if (foreign !== undefined) {
+    const remedy = 'leave it out in a browser';
+    throw new PktError('ENOTSUP', `a Web Worker has no option ${show(foreign)}; ${remedy}`);
   }
 }
 
@@ -91,7 +96,7 @@ export async function startWorkers(options: StartWorkersOptions): Promise<Worker
   const known = [...DISTRIBUTOR_OPTIONS, 'module', 'data', 'workerOptions', 'signal'] as const;
   checkOptions('startWorkers', options, known);
   const { module: location, data, workerOptions = {}, signal, ...rest } = options;
-  const module = urlOf(location);
+  const module = moduleUrl(location);
   checkWorkerOptions(workerOptions);
   const script = await threadScript();
   signal?.throwIfAborted();

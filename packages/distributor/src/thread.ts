@@ -1,14 +1,14 @@
 // One thread of startWorkers(), as the thread that started it sees it.
-import { existsSync } from 'node:fs';
-import {
-  MessageChannel,
-  type MessagePort,
-  receiveMessageOnPort,
-  Worker,
-  type WorkerOptions,
-} from 'node:worker_threads';
+import type { MessagePort, Worker, WorkerOptions } from 'node:worker_threads';
 import { PktError } from '@pkt/mbuf';
-import { emitProbe, Probe, reclaimThreadExcept, show } from '@pkt/mbuf/internal';
+import {
+  emitProbe,
+  launchWebWorker,
+  node,
+  Probe,
+  reclaimThreadExcept,
+  show,
+} from '@pkt/mbuf/internal';
 import type { Assignment, LastWords } from './distributor-thread.js';
 import { type Distributor, messageOf } from './distributor.js';
 
@@ -22,12 +22,18 @@ export async function threadScript(): Promise<string> {
     // Bundlers would take `new URL(name, import.meta.url)` for an asset to copy.
     const here = import.meta.url;
     const file = new URL('distributor-thread.js', here);
-    if (existsSync(file)) return `import(${JSON.stringify(file.href)});`;
+    if (node?.getBuiltinModule('node:fs').existsSync(file))
+      return `import(${JSON.stringify(file.href)});`;
   } catch {
     // A CommonJS bundle has no URL.
   }
   return (await import('./embedded-thread.js')).program;
 }
+
+const threads = node?.getBuiltinModule('node:worker_threads');
+
+/** A Worker, and how to listen for its exit code. */
+type Started = [Worker, (listener: (code: number) => void) => void];
 
 export class Thread {
   readonly worker: Worker;
@@ -40,6 +46,7 @@ export class Thread {
   #thrown: unknown;
   #told: unknown;
   #exitCode: number | undefined;
+  #onJoin: (() => void) | undefined;
 
   constructor(
     script: string,
@@ -47,29 +54,28 @@ export class Thread {
     task: Omit<Assignment, 'name' | 'port'>,
     options: WorkerOptions,
   ) {
-    const { port1, port2 } = new MessageChannel();
-    const workerData: Assignment = { ...task, name: distributor.name, port: port2 };
+    const { port1, port2 } = new (threads?.MessageChannel ?? MessageChannel)();
+    const assignment: Assignment = { ...task, name: distributor.name, port: port2 };
     this.#port = port1;
-    this.worker = new Worker(script, {
-      ...options,
-      eval: true,
-      workerData,
-      transferList: [port2],
-    });
-    const { threadId } = this.worker;
+    const [worker, exited] =
+      threads === undefined
+        ? this.#startInBrowser(script, assignment, options)
+        : this.#startInNode(script, assignment, options);
+    this.worker = worker;
+    const { threadId } = worker;
     emitProbe(Probe.ThreadLaunch, threadId, task.module);
-    this.worker.on('error', (error) => (this.#thrown = error));
-    this.ended = new Promise((resolve) => {
-      this.worker.once('exit', (code) => {
+    this.ended = new Promise((resolve) =>
+      exited((code) => {
         this.#exitCode = code;
         emitProbe(Probe.ThreadExit, threadId, code);
         distributor.threadEnded(threadId);
         reclaimThreadExcept(threadId, () => false);
         resolve();
-      });
-    });
+      }),
+    );
     this.joined = new Promise((resolve, reject) => {
-      port1.once('message', (message) => message === 'joined' && resolve());
+      if (threads === undefined) this.#onJoin = resolve;
+      else port1.once('message', (message) => message === 'joined' && resolve());
       void this.ended.then(() => {
         const { cause } = this;
         const message = `worker ${task.worker} cannot load ${show(task.module)}`;
@@ -81,13 +87,47 @@ export class Thread {
   /** Why the thread ended, as far as is known yet. */
   get cause(): unknown {
     // The module may have survived earlier errors with a handler of its own.
-    for (let next; (next = receiveMessageOnPort(this.#port)) !== undefined;) {
-      const { error, code } = next.message as LastWords;
-      this.#told = code === undefined ? error : Object.assign(error as object, { code });
+    for (let next; (next = threads?.receiveMessageOnPort(this.#port)) !== undefined;) {
+      this.#hear(next.message as LastWords);
     }
     const error = this.#thrown ?? this.#told;
     if (this.#exitCode === undefined) return error;
     const how = `its thread exited or was terminated, with code ${this.#exitCode}`;
     return error ?? new PktError('EOWNERDEAD', how);
+  }
+
+  #hear({ error, code }: LastWords): void {
+    this.#told = code === undefined ? error : Object.assign(error as object, { code });
+  }
+
+  #startInNode(script: string, workerData: Assignment, options: WorkerOptions): Started {
+    const transferList = [workerData.port];
+    const worker = new threads!.Worker(script, {
+      ...options,
+      eval: true,
+      workerData,
+      transferList,
+    });
+    worker.on('error', (error) => (this.#thrown = error));
+    return [worker, (listener) => void worker.once('exit', listener)];
+  }
+
+  /** An error doesn't end a Web Worker. We do, once we have heard it, so that it can't come too late. */
+  #startInBrowser(script: string, assignment: Assignment, { name }: WorkerOptions): Started {
+    const worker = launchWebWorker(script, assignment, { name, transfer: [assignment.port] });
+    this.#port.addEventListener('message', (event) => {
+      const message = (event as MessageEvent).data as LastWords | 'joined';
+      if (message === 'joined') return this.#onJoin?.();
+      if (this.#told === undefined) this.#hear(message);
+      worker.terminate();
+    });
+    this.#port.start();
+    worker.addEventListener('error', (event) => {
+      if ('message' in event) return;
+      const remedy = "allow blob: in worker-src of the page's Content-Security-Policy";
+      this.#thrown = new PktError('EPERM', `the browser refused to start a Worker; ${remedy}`);
+    });
+    const exited = worker.ended.then(() => this.#port.close());
+    return [worker as unknown as Worker, (listener) => void exited.then(() => listener(1))];
   }
 }

@@ -5,6 +5,7 @@
 // call, since a wake-up through the event loop takes several system calls more. Then it sleeps.
 import type { Duration } from '@pkt/mbuf';
 import {
+  CAN_BLOCK,
   checkOptions,
   checkTimeout,
   realNow,
@@ -98,7 +99,7 @@ export class Waiter {
 
   #linger(ready: () => boolean, timeout: number): boolean {
     const { dozeSignal, doze, mayBeShort, maySpin } = this.#habits;
-    if (!mayBeShort()) return false;
+    if (!CAN_BLOCK || !mayBeShort()) return false;
     if (maySpin() && this.#spinUntil(ready, timeout)) return true;
     return waitUntilSync(dozeSignal, ready, Math.min(timeout, doze()));
   }

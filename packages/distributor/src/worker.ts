@@ -1,11 +1,12 @@
-import { isMainThread, threadId } from 'node:worker_threads';
 import { type Burst, PktError } from '@pkt/mbuf';
 import {
   checkInteger,
   checkOptions,
   HeapObject,
   List,
+  pauseWhile,
   show,
+  threadId,
   views,
   wake,
 } from '@pkt/mbuf/internal';
@@ -67,7 +68,7 @@ export class DistributorWorker {
       doze: () => DOZE,
       maySpin: () => true,
       nap: Infinity,
-      mayBeShort: () => !isMainThread,
+      mayBeShort: () => threadId !== 0,
     });
     this.burst = new LentBurst(this.#lane + Lane.Tombstone);
     try {
@@ -160,7 +161,7 @@ export class DistributorWorker {
         const remedy = 'it must leave, or be reported as failed, first';
         throw new PktError('EBUSY', `thread ${owner - 1} is ${which}; ${remedy}`);
       }
-      Atomics.wait(i32, word, Owner.Distributor, 1);
+      pauseWhile(word, Owner.Distributor, 1);
     }
   }
 }

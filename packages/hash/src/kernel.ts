@@ -1,5 +1,4 @@
-import { threadId } from 'node:worker_threads';
-import { HeapObject, loadKernel, threadIndex } from '@pkt/mbuf/internal';
+import { HeapObject, loadKernel, STORES_IN_ORDER, threadId, threadIndex } from '@pkt/mbuf/internal';
 import { type Kernel, wasm } from './kernel.generated.js';
 import { Scratch } from './layout.js';
 
@@ -15,4 +14,4 @@ export const scratch: number = HeapObject.obtain(
 /** What this thread writes in a table's lock. */
 export const SELF: number = threadId + 1;
 
-kernel.start(scratch, SELF, Number(process.arch !== 'x64'));
+kernel.start(scratch, SELF, Number(!STORES_IN_ORDER));

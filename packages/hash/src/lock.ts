@@ -1,7 +1,7 @@
 // Waiting for another writer. The kernel takes a free lock itself and wakes nobody when it lets go,
 // which keeps a write cheap; so the core's withLock, which sleeps until it is woken, won't do.
 import { PktError } from '@pkt/mbuf';
-import { isThreadAlive, views } from '@pkt/mbuf/internal';
+import { isThreadAlive, pauseWhile, views } from '@pkt/mbuf/internal';
 import { SELF } from './kernel.js';
 import { Table } from './layout.js';
 
@@ -25,6 +25,6 @@ export function takeLock(table: number): void {
     } else if (naps * NAP_MS > PATIENCE_MS) {
       const remedy = 'if it has ended, call reclaimThread() for it';
       throw new PktError('ETIMEDOUT', `thread ${holder - 1} keeps a hash table locked; ${remedy}`);
-    } else Atomics.wait(i32, word, holder, NAP_MS);
+    } else pauseWhile(word, holder, NAP_MS);
   }
 }

@@ -55,3 +55,9 @@ export function checkBytes(name: string, value: Uint8Array): Uint8Array {
   if (ArrayBuffer.isView(value) && value[Symbol.toStringTag] === 'Uint8Array') return value;
   throw invalid(name, 'a Uint8Array', value);
 }
+
+/** Accepts undefined too, and a signal from another realm. */
+export function checkSignal(signal: AbortSignal | undefined): AbortSignal | undefined {
+  if (signal === undefined || typeof signal?.throwIfAborted === 'function') return signal;
+  throw invalid('signal', 'an AbortSignal', signal);
+}

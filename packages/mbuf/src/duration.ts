@@ -1,6 +1,7 @@
 // Spans of time, as programs and people write them.
 import { invalid } from './check.js';
 import { realNow } from './heap/clock.js';
+import { warn } from './platform/host.js';
 
 /**
  * A span of time: text with its unit, such as `'50ms'` or `'1.5 s'`, or a number of nanoseconds.
@@ -58,10 +59,10 @@ export function checkTimeout(name: string, value: Duration): number {
   const time = checkDuration(name, value);
   if (time === value && time > 0 && time < SHORTEST_MEANT && !warned.has(name)) {
     warned.add(name);
-    process.emitWarning(
+    warn(
       `${name}: ${time} means ${time} nanoseconds; write '${time}ms' for milliseconds, ` +
         `or '${time}ns' if you mean it`,
-      { code: 'PKT_SHORT_TIMEOUT' },
+      'PKT_SHORT_TIMEOUT',
     );
   }
   return time;

@@ -13,6 +13,7 @@ export { Mbuf } from './packet/mbuf.js';
 export { Mempool, type MempoolOptions } from './mempool.js';
 export type { PacketMetadata } from './packet/metadata.js';
 export type { PacketType } from './packet/packet-type.js';
+export { defineWorker, startWebWorker, type WebWorker } from './platform/web-worker.js';
 export type {
   BasePort,
   BlockRequest,

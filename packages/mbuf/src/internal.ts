@@ -18,7 +18,7 @@ export { Lifetime, Weight } from './heap/lifetime.js';
 export { allocateOwnedBlock, disposalBy } from './heap/owned-block.js';
 export { burstHandle } from './burst.js';
 export * from './check.js';
-export { realNow, setTimer } from './heap/clock.js';
+export { LONGEST_TIMER_MS, realNow, setTimer } from './heap/clock.js';
 export { isClockFaked } from './heap/fake-time.js';
 export { afterTurn, turn } from './heap/turn.js';
 export { clockEpoch } from './heap/time-of-day.js';
@@ -54,7 +54,13 @@ export {
   takeHandle,
 } from './packet/segments.js';
 export { Stamper } from './packet/stamper.js';
-export { checkName, readText, writeText } from './heap/text.js';
+export { checkName, heapText, readText, writeText } from './heap/text.js';
 export { isThreadAlive, listThreads, threadIndex } from './heap/thread.js';
 export { waitUntil, waitUntilSync, wake } from './heap/wait.js';
 export { copyIn, copyOut } from './heap/transfer.js';
+export { CAN_BLOCK, pause, pauseWhile } from './heap/pause.js';
+export { allocateBytes, crc32, textIn, type TextView, utf8Length } from './platform/bytes.js';
+export { countCores, STORES_IN_ORDER } from './platform/cpu.js';
+export { node, warn } from './platform/host.js';
+export { threadId } from './platform/threads.js';
+export { checkIsolated, definedWorker, launchWebWorker, moduleUrl } from './platform/web-worker.js';

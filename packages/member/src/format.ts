@@ -2,7 +2,7 @@
 //
 //   magic | version | kind | total length | parameters, as doubles | body | CRC-32 of all before it
 import { PktError } from '@pkt/mbuf';
-import { checkBytes } from '@pkt/mbuf/internal';
+import { allocateBytes, checkBytes, crc32, textIn } from '@pkt/mbuf/internal';
 import { Kind } from './layout.js';
 
 const MAGIC = 'PKTMEMBR';
@@ -24,11 +24,15 @@ const enum Field {
 
 export interface Saved {
   readonly parameters: readonly number[];
-  readonly body: Buffer;
+  readonly body: Uint8Array;
+}
+
+export function viewOf(bytes: Uint8Array): DataView {
+  return new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
 }
 
 function checksumOf(saved: Uint8Array): number {
-  return process.getBuiltinModule('node:zlib').crc32(saved.subarray(0, -CHECKSUM_BYTES));
+  return crc32(saved.subarray(0, -CHECKSUM_BYTES));
 }
 
 export function damaged(fault: string, cause?: unknown): PktError {
@@ -38,37 +42,39 @@ export function damaged(fault: string, cause?: unknown): PktError {
 export function encode(kind: Kind, parameters: number[], body: Uint8Array[]): Uint8Array {
   const bodyStart = Field.Parameters + parameters.length * 8;
   const length = body.reduce((sum, part) => sum + part.length, bodyStart + CHECKSUM_BYTES);
-  const saved = Buffer.alloc(length);
-  saved.write(MAGIC);
-  saved.writeUInt16LE(VERSION, Field.Version);
-  saved.writeUInt16LE(kind, Field.Kind);
-  saved.writeUInt32LE(length, Field.Length);
-  parameters.forEach((value, index) => saved.writeDoubleLE(value, Field.Parameters + index * 8));
+  const saved = allocateBytes(length);
+  const view = viewOf(saved);
+  textIn(saved).write(MAGIC, 0, MAGIC.length);
+  view.setUint16(Field.Version, VERSION, true);
+  view.setUint16(Field.Kind, kind, true);
+  view.setUint32(Field.Length, length, true);
+  parameters.forEach((value, index) => view.setFloat64(Field.Parameters + index * 8, value, true));
   let at = bodyStart;
   for (const part of body) {
     saved.set(part, at);
     at += part.length;
   }
-  saved.writeUInt32LE(checksumOf(saved), at);
+  view.setUint32(at, checksumOf(saved), true);
   return saved;
 }
 
-function checkEnvelope(saved: Buffer, kind: Kind): void {
-  if (saved.toString('latin1', 0, MAGIC.length) !== MAGIC) {
+function checkEnvelope(saved: Uint8Array, kind: Kind): void {
+  const view = viewOf(saved);
+  if (String.fromCharCode(...saved.subarray(0, MAGIC.length)) !== MAGIC) {
     throw new PktError('EBADMSG', `this is not a saved summary: it doesn't start with ${MAGIC}`);
   }
   if (saved.length < Field.Parameters) throw damaged('it ends in its header');
-  const version = saved.readUInt16LE(Field.Version);
+  const version = view.getUint16(Field.Version, true);
   if (version !== VERSION) {
     const message = `the summary was saved in format ${version}, and this reads ${VERSION}`;
     throw new PktError('EPROTO', `${message}; update @pkt/member`);
   }
-  const length = saved.readUInt32LE(Field.Length);
+  const length = view.getUint32(Field.Length, true);
   if (length !== saved.length) throw damaged(`it has ${saved.length} bytes instead of ${length}`);
-  if (saved.readUInt32LE(length - CHECKSUM_BYTES) !== checksumOf(saved)) {
+  if (view.getUint32(length - CHECKSUM_BYTES, true) !== checksumOf(saved)) {
     throw damaged('its checksum is wrong');
   }
-  const actual = CLASSES[saved.readUInt16LE(Field.Kind)];
+  const actual = CLASSES[view.getUint16(Field.Kind, true)];
   if (actual === undefined) throw damaged('it is of no known kind');
   if (actual !== CLASSES[kind]) {
     throw new PktError('EINVAL', `this is a saved ${actual}; read it with ${actual}.load()`);
@@ -77,14 +83,13 @@ function checkEnvelope(saved: Buffer, kind: Kind): void {
 
 /** Checks all that the kinds have in common. */
 export function decode(bytes: Uint8Array, kind: Kind, parameterCount: number): Saved {
-  checkBytes('a saved summary', bytes);
-  const saved = Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
+  const saved = checkBytes('a saved summary', bytes);
   checkEnvelope(saved, kind);
   const bodyStart = Field.Parameters + parameterCount * 8;
   if (saved.length < bodyStart + CHECKSUM_BYTES) throw damaged('it ends in its parameters');
   return {
     parameters: Array.from({ length: parameterCount }, (_, index) =>
-      saved.readDoubleLE(Field.Parameters + index * 8),
+      viewOf(saved).getFloat64(Field.Parameters + index * 8, true),
     ),
     body: saved.subarray(bodyStart, -CHECKSUM_BYTES),
   };

@@ -1,4 +1,4 @@
-import { HeapObject, loadKernel, threadIndex } from '@pkt/mbuf/internal';
+import { HeapObject, loadKernel, STORES_IN_ORDER, threadIndex } from '@pkt/mbuf/internal';
 import { type Kernel, wasm } from './kernel.generated.js';
 import { Scratch } from './layout.js';
 
@@ -11,4 +11,4 @@ export const scratch: number = HeapObject.obtain(
   Scratch.Size,
 ).address;
 
-kernel.start(scratch, Number(process.arch !== 'x64'));
+kernel.start(scratch, Number(!STORES_IN_ORDER));

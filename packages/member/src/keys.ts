@@ -1,11 +1,20 @@
 // Getting keys into the heap, where the kernel can hash them.
 import { type Burst, PktError } from '@pkt/mbuf';
-import { burstHandle, checkInteger, invalid, notLiveError, views } from '@pkt/mbuf/internal';
+import {
+  burstHandle,
+  checkInteger,
+  copyIn,
+  heapText,
+  invalid,
+  notLiveError,
+  utf8Length,
+  views,
+} from '@pkt/mbuf/internal';
 import { FLOW_KEY_SIZE } from '@pkt/net';
 import { kernel, scratch } from './kernel.js';
 import { Max, Scratch } from './layout.js';
 
-const { u8, data, buffer } = views;
+const { u8, data } = views;
 const { stageFlows } = kernel;
 const KEYS = scratch + Scratch.Keys;
 /** A DataView costs as much to make as it saves on about this many keys. */
@@ -53,10 +62,10 @@ function writeAscii(text: string, to: number): boolean {
   return all < 0x80;
 }
 
-/** `set` goes a byte at a time into shared memory from an odd address. `fill` is a memcpy. */
+/** `set` goes a byte at a time into shared memory from an odd address. `copyIn` is a memcpy. */
 function copyPacked(keys: Uint8Array): void {
   if (keys.length < (keys.byteOffset & 7 ? 128 : 2048)) u8.set(keys, KEYS);
-  else buffer.fill(keys, KEYS, KEYS + keys.length);
+  else copyIn(KEYS, keys);
 }
 
 /**
@@ -154,8 +163,8 @@ export class KeyStager {
 
   #writeText(key: string, to: number): number {
     if (key.length < LONG_KEY && writeAscii(key, to)) return this.#checkLength(key.length);
-    const length = this.#checkLength(Buffer.byteLength(key));
-    return buffer.write(key, to, length);
+    const length = this.#checkLength(utf8Length(key));
+    return heapText.write(key, to, length);
   }
 
   #copy(bytes: Uint8Array, from: number, length: number, to: number): void {

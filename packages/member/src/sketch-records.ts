@@ -1,6 +1,6 @@
 // A sketch's candidates as objects, and as they follow its cells when it is saved.
 import { views } from '@pkt/mbuf/internal';
-import { damaged } from './format.js';
+import { damaged, viewOf } from './format.js';
 import { kernel, scratch } from './kernel.js';
 import { Cell, Counting, Max, Scratch } from './layout.js';
 
@@ -68,10 +68,11 @@ export function nominateAll(sketch: number, hitters: readonly HeavyHitter[]): vo
 
 /** @internal */
 export function encodeRecord({ key, packets, bytes }: HeavyHitter): Uint8Array {
-  const record = Buffer.alloc(Record.Key + key.length);
-  record.writeDoubleLE(packets, Cell.Packets);
-  record.writeDoubleLE(bytes, Cell.Bytes);
-  record.writeUInt16LE(key.length, Record.KeyLength);
+  const record = new Uint8Array(Record.Key + key.length);
+  const view = viewOf(record);
+  view.setFloat64(Cell.Packets, packets, true);
+  view.setFloat64(Cell.Bytes, bytes, true);
+  view.setUint16(Record.KeyLength, key.length, true);
   record.set(key, Record.Key);
   return record;
 }
@@ -83,22 +84,29 @@ export function checkSavedCount(count: number): number {
 }
 
 /** `keyLength` is 0 for keys of any length. @internal */
-export function decodeRecords(records: Buffer, keyLength: number, most: number): HeavyHitter[] {
+export function decodeRecords(records: Uint8Array, keyLength: number, most: number): HeavyHitter[] {
   const hitters: HeavyHitter[] = [];
+  const view = viewOf(records);
   for (let at = 0; at < records.length;) {
     if (hitters.length === most) throw damaged(`it has more than ${most} keys`);
     const start = at + Record.Key;
-    const length = start > records.length ? 0 : records.readUInt16LE(at + Record.KeyLength);
+    const length = start > records.length ? 0 : view.getUint16(at + Record.KeyLength, true);
     if (start + length > records.length) throw damaged('it ends in a key');
     if (keyLength === 0 ? length > Max.KeyBytes : length !== keyLength) {
       throw damaged(`it has a key of ${length} bytes`);
     }
     hitters.push({
       key: records.subarray(start, start + length),
-      packets: checkSavedCount(records.readDoubleLE(at + Cell.Packets)),
-      bytes: checkSavedCount(records.readDoubleLE(at + Cell.Bytes)),
+      packets: checkSavedCount(view.getFloat64(at + Cell.Packets, true)),
+      bytes: checkSavedCount(view.getFloat64(at + Cell.Bytes, true)),
     });
     at = start + length;
   }
   return hitters;
+}
+
+/** Orders keys by their bytes. @internal */
+export function compareKeys(a: Uint8Array, b: Uint8Array): number {
+  const at = a.findIndex((byte, index) => byte !== b[index]);
+  return at < 0 || at >= b.length ? a.length - b.length : a[at] - b[at];
 }

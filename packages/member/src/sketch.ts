@@ -14,6 +14,7 @@ import {
 import {
   candidatesOf,
   checkSavedCount,
+  compareKeys,
   type Counts,
   countsAt,
   decodeRecords,
@@ -233,7 +234,7 @@ export class Sketch extends Summary {
     const first = this.rankBy;
     const second = first === 'bytes' ? 'packets' : 'bytes';
     return candidatesOf(this.object.address).sort(
-      (a, b) => b[first] - a[first] || b[second] - a[second] || Buffer.compare(a.key, b.key),
+      (a, b) => b[first] - a[first] || b[second] - a[second] || compareKeys(a.key, b.key),
     );
   }
 }

@@ -6,6 +6,7 @@ import {
   checkOptions,
   invalid,
   show,
+  utf8Length,
 } from '@pkt/mbuf/internal';
 import { Entry, Format } from './layout.js';
 
@@ -48,7 +49,7 @@ function checkDefinition(source: string | MetricDefinition): Required<MetricDefi
   const definition = typeof source === 'string' ? { name: source } : source;
   checkOptions('a metric', definition, ['name', 'type', 'help']);
   const { name, type = 'gauge', help = '' } = definition;
-  if (typeof help !== 'string' || Buffer.byteLength(help) > HELP_BYTES) {
+  if (typeof help !== 'string' || utf8Length(help) > HELP_BYTES) {
     throw invalid('help', `text of at most ${HELP_BYTES} bytes`, help);
   }
   return {

@@ -6,6 +6,7 @@
 //
 // The holder may be in another process or PID namespace, where nothing tells whether it lives. A
 // guard that stands still for a second is taken over, and what was committed is finished.
+import { pause } from '@pkt/mbuf/internal';
 import { Cell, Phase } from './layout.js';
 import type { Region } from './region.js';
 
@@ -13,9 +14,6 @@ const SPINS = 200;
 const NAP_MS = 0.25;
 const PATIENCE_MS = 1000;
 const UNLOCKED_READS = 8;
-
-// Atomics.wait refuses a file's memory, so a waiter naps on this.
-const pillow = new Int32Array(new SharedArrayBuffer(4));
 
 /** The state that follows. It is never 0, which `advance` returns for failure. */
 function next(state: number, phase: Phase): number {
@@ -37,7 +35,7 @@ function isBusy(state: number): boolean {
 function awaitTurn({ i32 }: Region, guard: number): number {
   let state = Atomics.load(i32, guard >> 2);
   for (let looks = 0; isBusy(state) && looks < SPINS + PATIENCE_MS / NAP_MS; looks++) {
-    if (looks >= SPINS) Atomics.wait(pillow, 0, 0, NAP_MS);
+    if (looks >= SPINS) pause(NAP_MS);
     const latest = Atomics.load(i32, guard >> 2);
     if (latest !== state) looks = 0;
     state = latest;

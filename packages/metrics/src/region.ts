@@ -1,6 +1,13 @@
 // The bytes of one table, in the heap or in the caller's memory.
 import { PktError } from '@pkt/mbuf';
-import { checkInteger, loadKernel, views } from '@pkt/mbuf/internal';
+import {
+  checkInteger,
+  loadKernel,
+  textIn,
+  type TextView,
+  utf8Length,
+  views,
+} from '@pkt/mbuf/internal';
 import { type Kernel, wasm } from './kernel.generated.js';
 import { Cell, Entry, Format, Header, Key, MAGIC } from './layout.js';
 
@@ -92,7 +99,8 @@ export class Region implements Shape {
   readonly ports: number = 0;
   readonly i32: Int32Array = views.i32;
   readonly #u64: BigUint64Array = NO_VALUES;
-  readonly #text: Buffer;
+  readonly #u8: Uint8Array;
+  readonly #text: TextView;
   /** Where the table is in the heap, or 0: the kernel can reach no other memory. */
   readonly #address: number = 0;
   readonly #cells: number = 0;
@@ -106,7 +114,8 @@ export class Region implements Shape {
     this.ports = shape.ports;
     this.i32 = new Int32Array(buffer, start, bytes >> 2);
     this.#u64 = new BigUint64Array(buffer, start, bytes >> 3);
-    this.#text = Buffer.from(buffer, start, bytes);
+    this.#u8 = new Uint8Array(buffer, start, bytes);
+    this.#text = textIn(this.#u8);
     this.#cells = this.entry(this.capacity);
     this.#rowSize = this.capacity * Cell.Size;
     this.#salt = this.i32[Header.Salt >> 2];
@@ -201,11 +210,11 @@ export class Region implements Shape {
   }
 
   readText(offset: number, size: number): string {
-    const length = Math.min(this.#text[offset], size - 1);
-    return this.#text.toString('utf8', offset + 1, offset + 1 + length);
+    const length = Math.min(this.#u8[offset], size - 1);
+    return this.#text.read(offset + 1, offset + 1 + length);
   }
 
   writeText(offset: number, text: string): void {
-    this.#text[offset] = this.#text.write(text, offset + 1);
+    this.#u8[offset] = this.#text.write(text, offset + 1, utf8Length(text));
   }
 }

@@ -1,5 +1,5 @@
 import type { Burst, Mbuf } from '@pkt/mbuf';
-import { checkBoolean, checkOptions, linearize, Meta, views } from '@pkt/mbuf/internal';
+import { checkBoolean, checkOptions, crc32, linearize, Meta, views } from '@pkt/mbuf/internal';
 import { kernel } from './kernel.js';
 import { Ethernet, Found, Link } from './layout.js';
 import { countPackets } from './packets.js';
@@ -73,7 +73,7 @@ function fixWithCare(packet: number, fillZero: number): void {
   const start = i32[(packet + Meta.Data) >> 2];
   const frame = frameStartOf(packet, start);
   const fcs = start + i32[(packet + Meta.Length) >> 2] - Ethernet.FcsSize;
-  const crc = (): number => process.getBuiltinModule('node:zlib').crc32(u8.subarray(frame, fcs));
+  const crc = (): number => crc32(u8.subarray(frame, fcs));
   const hasFcs =
     frame >= 0 &&
     i32[(packet + Meta.TrailerLength) >> 2] >= Ethernet.FcsSize &&

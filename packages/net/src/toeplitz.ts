@@ -93,14 +93,15 @@ function portsOffsetOf(tuple: RssTuple): number {
 }
 
 /** For each position of the input, what each of a byte's 256 values adds to the hash. */
-function tabulate(key: Buffer): Int32Array {
+function tabulate(key: Uint8Array): Int32Array {
+  const view = new DataView(key.buffer, key.byteOffset, key.length);
   const table = new Int32Array((key.length - WINDOW) << 8);
   for (let position = 0; position < key.length - WINDOW; position++) {
     const row = position << 8;
     for (let value = 1; value < 256; value++) {
       const skipped = Math.clz32(value) - 24;
       const window =
-        (key.readInt32BE(position) << skipped) | (key[position + WINDOW] >> (8 - skipped));
+        (view.getInt32(position) << skipped) | (key[position + WINDOW] >> (8 - skipped));
       table[row + value] = window ^ table[row + (value ^ (0x80 >> skipped))];
     }
   }
@@ -117,9 +118,12 @@ export class Toeplitz {
   /** Prepares the tables for a key. */
   constructor(options: ToeplitzOptions = {}) {
     checkOptions('Toeplitz', options, ['key']);
-    const key = checkBytes('key', options.key ?? Buffer.from(DEFAULT_KEY, 'hex'));
+    const key = checkBytes(
+      'key',
+      options.key ?? Uint8Array.from(DEFAULT_KEY.match(/../g)!, (hex) => parseInt(hex, 16)),
+    );
     checkInteger('the length of key', key.length, 40, 256);
-    this.#table = tabulate(Buffer.from(key));
+    this.#table = tabulate(key);
   }
 
   /** The unsigned hash of some bytes, which are at least 4 fewer than the key's. */

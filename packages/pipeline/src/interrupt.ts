@@ -1,3 +1,4 @@
+import { node } from '@pkt/mbuf/internal';
 import type { RunOptions } from './options.js';
 
 const SIGNALS = ['SIGINT', 'SIGTERM'] as const;
@@ -7,15 +8,16 @@ export async function interruptibly<T>(
   { signal, interruptible }: RunOptions,
   work: (signal: AbortSignal | undefined) => Promise<T>,
 ): Promise<T> {
-  if (interruptible !== true || signal?.aborted === true) return work(signal);
+  // A page gets no signals.
+  if (interruptible !== true || node === undefined || signal?.aborted === true) return work(signal);
   const stop = new AbortController();
   const abort = (): void => stop.abort();
   signal?.addEventListener('abort', abort);
-  for (const name of SIGNALS) process.once(name, abort);
+  for (const name of SIGNALS) node.once(name, abort);
   try {
     return await work(stop.signal);
   } finally {
     signal?.removeEventListener('abort', abort);
-    for (const name of SIGNALS) process.off(name, abort);
+    for (const name of SIGNALS) node.off(name, abort);
   }
 }

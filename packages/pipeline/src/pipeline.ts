@@ -5,6 +5,7 @@ import {
   checkDuration,
   checkInteger,
   checkOptions,
+  checkSignal,
   checkTimeout,
   invalid,
   turn,
@@ -45,11 +46,6 @@ export interface Pipeline extends AsyncDisposable {
 /** An output that copies what its input has besides packets, as a capture does its comments. */
 interface Follower {
   follow?(input: Input, options: { unchanged: boolean }): void;
-}
-
-function checkSignal(signal: AbortSignal | undefined): void {
-  if (signal === undefined || typeof signal?.addEventListener === 'function') return;
-  throw invalid('signal', 'an AbortSignal', signal);
 }
 
 export function checkRunOptions(options: RunOptions): void {

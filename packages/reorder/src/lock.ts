@@ -1,15 +1,21 @@
 // Calls on a buffer take turns, so that one thread can close it while another is in a call.
-import { threadId } from 'node:worker_threads';
 import { PktError } from '@pkt/mbuf';
-import { type HeapObject, isThreadAlive, realNow, show, views } from '@pkt/mbuf/internal';
+import {
+  type HeapObject,
+  isThreadAlive,
+  pauseWhile,
+  realNow,
+  show,
+  STORES_IN_ORDER,
+  threadId,
+  views,
+} from '@pkt/mbuf/internal';
 import { kernel } from './kernel.js';
 import { Field, Holder } from './layout.js';
 
 const { i32 } = views;
 const { handOver } = kernel;
 const SELF = threadId + 1;
-/** On x86 a plain store is seen after those before it, at a fraction of an atomic one's cost. */
-const STORES_IN_ORDER = process.arch === 'x64';
 const NAP_MS = 0.05;
 const PATIENCE = 30e9;
 
@@ -20,7 +26,7 @@ function contend(object: HeapObject): void {
     const holder = handOver(address, Holder.Nobody, SELF);
     if (holder === Holder.Nobody) return;
     if (holder === Holder.Closed) throw new PktError('EBADF', `${name} is closed`);
-    if (Atomics.wait(i32, (address + Field.Lock) >> 2, holder, NAP_MS) !== 'timed-out') continue;
+    if (!pauseWhile((address + Field.Lock) >> 2, holder, NAP_MS)) continue;
     if (!isThreadAlive(holder - 1)) handOver(address, holder, Holder.Nobody);
   }
   const remedy = 'if it has ended, call reclaimThread() for it';

@@ -73,7 +73,9 @@ export function retire(address: number): void {
   i32[headerWord(address, Block.Fate)] = Fate.Resting;
   if (discardPages !== undefined && i32[headerWord(address, Block.Disposal)] === Block.IsPool) {
     clearTimeout(tidying);
-    tidying = setTimeout(() => withBlocks(() => {}), 2 * REST_MS).unref();
+    tidying = setTimeout(() => withBlocks(() => {}), 2 * REST_MS);
+    // Under jsdom a timer is a number.
+    tidying.unref?.();
   }
 }
 

@@ -1,14 +1,16 @@
 // The checked mode, PKT_CHECK=1. Kernels call in here whenever a slot leaves a pool or goes back, so
 // nothing here may call a kernel, throw, or take the heap's lock while they wait.
-import { isMainThread } from 'node:worker_threads';
 import { Block, Fate, Heap, Meta, Pool, Serial, State } from '../layout.js';
+import { NodeBuffer } from '../platform/bytes.js';
+import { node, printError } from '../platform/host.js';
+import { threadId } from '../platform/threads.js';
 import { realNow } from './clock.js';
 import { views } from './heap.js';
 import { withLock } from './lock.js';
 import { listNamed, nameAt } from './names.js';
 import { currentStack, Records, stackAt } from './stacks.js';
 
-const { i32, u8, buffer } = views;
+const { i32, u8 } = views;
 const RECORDS = i32[Heap.Checks >> 2];
 
 /** V8 folds this, so a test of it costs nothing. */
@@ -21,19 +23,13 @@ const MOST_SHOWN = 20;
 
 const word = (slot: number, field: Meta): number => (slot + field) >> 2;
 
-function bufferOf(slot: number, pool: number): Buffer {
+function bufferOf(slot: number, pool: number): Uint8Array {
   const size = i32[(pool + Pool.Headroom) >> 2] + i32[(pool + Pool.DataRoom) >> 2];
-  return buffer.subarray(slot + Meta.Size, slot + Meta.Size + size);
+  return u8.subarray(slot + Meta.Size, slot + Meta.Size + size);
 }
 
-/** Written at once, as a Worker's stderr and warnings are lost when the process exits. */
 function report(text: string): void {
-  const fs = process.getBuiltinModule('node:fs');
-  try {
-    fs.writeSync(2, `PKT_CHECK: ${text}\n`);
-  } catch {
-    // There is nowhere else to say it.
-  }
+  printError(`PKT_CHECK: ${text}`);
 }
 
 /** How many writes to freed bytes have been found, by all threads. */
@@ -51,8 +47,11 @@ function checkPoison(slot: number, pool: number): void {
   if (i32[word(slot, Meta.FreedAt)] === 0) return;
   const bytes = bufferOf(slot, pool);
   if (bytes.length === 0) return;
-  if (bytes[0] === FREED_BYTE && bytes.subarray(1).equals(bytes.subarray(0, -1))) return;
+  // Node can tell far sooner that all the bytes are alike.
+  const alike = NodeBuffer?.compare(bytes.subarray(1), bytes.subarray(0, -1)) === 0;
+  if (alike && bytes[0] === FREED_BYTE) return;
   const offset = bytes.findIndex((byte) => byte !== FREED_BYTE);
+  if (offset < 0) return;
   bytes.fill(FREED_BYTE);
   if (Atomics.add(i32, (RECORDS + Records.Findings) >> 2, 1) >= MOST_SHOWN) return;
   const place = offset + slot + Meta.Size - i32[word(slot, Meta.Data)];
@@ -138,6 +137,7 @@ function reportAtExit(): void {
   if (checkFindings() > MOST_SHOWN) report(`${checkFindings()} writes to freed packets in all`);
 }
 
-if (CHECKED && isMainThread && Atomics.exchange(i32, (RECORDS + Records.Watched) >> 2, 1) === 0) {
-  process.on('exit', reportAtExit);
+if (CHECKED && threadId === 0 && Atomics.exchange(i32, (RECORDS + Records.Watched) >> 2, 1) === 0) {
+  if (node !== undefined) node.on('exit', reportAtExit);
+  else (globalThis as Partial<EventTarget>).addEventListener?.('pagehide', reportAtExit);
 }

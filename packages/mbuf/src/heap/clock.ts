@@ -1,11 +1,15 @@
 // The clock needs no heap, nor Node.
 import { Heap } from '../layout.js';
+import { node } from '../platform/host.js';
+import { bequeath, inherited } from '../platform/threads.js';
 import { fakeTime, isClockFaked, unfaked } from './fake-time.js';
 
 export const HEAP_KEY = '@pkt/mbuf heap';
 const CLOCK_KEY = '@pkt/mbuf clock';
 
-const node = globalThis.process as NodeJS.Process | undefined;
+/** A timer that is set for longer fires at once. */
+export const LONGEST_TIMER_MS = 2_147_483_647;
+
 const hrtime: () => [number, number] = unfaked(node?.hrtime ?? webTime);
 
 function webTime(): [number, number] {
@@ -15,11 +19,10 @@ function webTime(): [number, number] {
 
 /** Whichever comes first, a heap or a clock, sets the start for this thread and those that it starts. */
 function findStart(): number {
-  const threads = node?.getBuiltinModule?.('node:worker_threads');
-  const heap = threads?.getEnvironmentData(HEAP_KEY) as { buffer: SharedArrayBuffer } | undefined;
+  const heap = inherited<{ buffer: SharedArrayBuffer }>(HEAP_KEY);
   if (heap !== undefined) return new Int32Array(heap.buffer, Heap.ClockStart, 1)[0];
-  const second = (threads?.getEnvironmentData(CLOCK_KEY) as number | undefined) ?? hrtime()[0];
-  threads?.setEnvironmentData(CLOCK_KEY, second);
+  const second = inherited<number>(CLOCK_KEY) ?? hrtime()[0];
+  bequeath(CLOCK_KEY, second);
   return second;
 }
 
@@ -51,6 +54,9 @@ export function now(): number {
 export function setTimer(callback: () => void, delay: number): () => void {
   const cancel = isClockFaked() ? fakeTime(realNow).setTimer?.(callback, delay) : undefined;
   if (cancel !== undefined) return cancel;
-  const timer = setTimeout(callback, Math.max(0, Math.min(Math.ceil(delay / 1e6), 2 ** 31 - 1)));
+  const timer = setTimeout(
+    callback,
+    Math.max(0, Math.min(Math.ceil(delay / 1e6), LONGEST_TIMER_MS)),
+  );
   return () => clearTimeout(timer);
 }

@@ -1,7 +1,7 @@
-import { threadId } from 'node:worker_threads';
 import { show } from '../check.js';
 import { PktError } from '../error.js';
 import { Block, Fate, Heap, Serial } from '../layout.js';
+import { threadId } from '../platform/threads.js';
 import { noteLife } from '../watch/life.js';
 import { allocateBlock } from './allocator.js';
 import { after, freeBlock, headerWord, retire } from './blocks.js';

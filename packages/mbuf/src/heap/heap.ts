@@ -1,16 +1,17 @@
 // The one block of shared memory in which packets and all shared objects live.
-import { getEnvironmentData, setEnvironmentData } from 'node:worker_threads';
 import { PktError } from '../error.js';
 import { Heap, Layout } from '../layout.js';
+import { NodeBuffer } from '../platform/bytes.js';
+import { node } from '../platform/host.js';
+import { bequeath, inherited, threadId, webThread } from '../platform/threads.js';
 import { HEAP_KEY } from './clock.js';
 import { createMemory, type Memory } from './memory.js';
 import { heapOfTestFile } from './test-file.js';
 
 export const memory: Memory =
-  heapOfTestFile(createMemory) ??
-  (getEnvironmentData(HEAP_KEY) as Memory | undefined) ??
-  createMemory();
-setEnvironmentData(HEAP_KEY, memory);
+  heapOfTestFile(createMemory) ?? inherited<Memory>(HEAP_KEY) ?? createMemory();
+bequeath(HEAP_KEY, memory);
+if (node === undefined) webThread().onImport?.();
 
 /**
  * Views of the whole heap, which never go stale. V8 folds a module's own constants into machine
@@ -24,7 +25,8 @@ export const views = {
   f64: new Float64Array(memory.buffer),
   i64: new BigInt64Array(memory.buffer),
   data: new DataView(memory.buffer),
-  buffer: Buffer.from(memory.buffer),
+  /** Undefined in a browser, so only for packages that need Node anyway. */
+  buffer: NodeBuffer?.from(memory.buffer) as Buffer<SharedArrayBuffer>,
 } as const;
 
 /** Refuses code that was built for another layout than the heap's. */
@@ -40,6 +42,9 @@ export function checkLayout(dependant: string, version: number): void {
 
 /** The likely cause, to add to an error, when a worker misses what another thread made. */
 export function foreignHeapHint(): string {
+  if (node === undefined && threadId === 0 && 'WorkerGlobalScope' in globalThis) {
+    return "; to share the page's heap, start this Worker with startWebWorker() of @pkt/mbuf";
+  }
   if (views.i32[Heap.Maker >> 2] === 0) return '';
   return (
     '; this worker has a heap apart from the main thread, because it was started before the ' +

@@ -1,8 +1,11 @@
 import { PktError } from '../error.js';
+import { bytesOfBase64 } from '../platform/bytes.js';
+import { node } from '../platform/host.js';
 import { emitFromKernel } from '../watch/probes.js';
 import { noteFreed, noteTaken } from './checks.js';
-import { memory, views } from './heap.js';
+import { memory } from './heap.js';
 import { type Kernel, wasm } from '../kernel.generated.js';
+import { pauseWhile } from './pause.js';
 import { recordAt, threadIndex } from './thread.js';
 
 declare const WebAssembly: {
@@ -14,16 +17,20 @@ const NAP_MS = 0.02;
 
 /** Kernels can't wait by themselves: in Node 20's baseline code, a wait overwrites a local. */
 function nap(lock: number): void {
-  Atomics.wait(views.i32, lock >> 2, 1, NAP_MS);
+  pauseWhile(lock >> 2, 1, NAP_MS);
 }
 
 function compile(base64: string): object {
   try {
-    return new WebAssembly.Module(Buffer.from(base64, 'base64'));
+    return new WebAssembly.Module(bytesOfBase64(base64));
   } catch (cause) {
     const { message } = cause as Error;
     let remedy = 'install the @pkt packages again, and see that no tool rewrites their strings';
-    if (/simd/i.test(message)) {
+    if (node === undefined) {
+      remedy = /content.security|csp/i.test(message)
+        ? "add 'wasm-unsafe-eval' to script-src in the page's Content-Security-Policy"
+        : 'use a newer browser, with SIMD and threads; an old one may allow more in a Web Worker';
+    } else if (/simd/i.test(message)) {
       remedy = "it needs SSE4.1 or NEON, so give a virtual machine the host's CPU model";
     } else if (/disallowed|content security/i.test(message)) {
       remedy = 'allow WebAssembly here, as with codeGeneration: { wasm: true } for a vm context';

@@ -1,7 +1,8 @@
 // A lock for work in JavaScript. It is one word: 0, or the holder's threadId + 1.
-import { threadId } from 'node:worker_threads';
 import { PktError } from '../error.js';
+import { threadId } from '../platform/threads.js';
 import { views } from './heap.js';
+import { pauseWhile } from './pause.js';
 import { isThreadAlive } from './thread.js';
 
 const { i32 } = views;
@@ -14,7 +15,7 @@ function contend(word: number): void {
     const holder = Atomics.compareExchange(i32, word, 0, SELF);
     if (holder === 0) return;
     if (holder === SELF) throw new PktError('EDEADLK', 'this thread already holds the lock');
-    if (Atomics.wait(i32, word, holder, NAP_MS) !== 'timed-out') continue;
+    if (!pauseWhile(word, holder, NAP_MS)) continue;
     if (!isThreadAlive(holder - 1)) Atomics.compareExchange(i32, word, holder, 0);
     waited += NAP_MS;
   }

@@ -2,17 +2,9 @@
 // changes in one store.
 import { Block, Heap, Limit } from '../layout.js';
 import { views } from './heap.js';
-import { readText } from './text.js';
+import { hashOf, readText } from './text.js';
 
 const { i32 } = views;
-
-function hashOf(text: string): number {
-  let hash = 0x811c_9dc5;
-  for (let index = 0; index < text.length; index++) {
-    hash = Math.imul(hash ^ text.charCodeAt(index), 0x0100_0193);
-  }
-  return hash;
-}
 
 export const kindAt = (address: number): string => readText(address - Block.Size + Block.Kind);
 export const nameAt = (address: number): string => readText(address - Block.Size + Block.Name);

@@ -1,6 +1,6 @@
 // Heap blocks that go with their thread.
-import { threadId } from 'node:worker_threads';
 import { Block } from '../layout.js';
+import { threadId } from '../platform/threads.js';
 import { allocateBlock } from './allocator.js';
 import { headerWord } from './blocks.js';
 import { storeConstant } from './constants.js';

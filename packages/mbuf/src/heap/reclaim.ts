@@ -1,8 +1,9 @@
 // Taking back what a thread left in the heap when it ended.
-import { threadId as self } from 'node:worker_threads';
 import { checkInteger } from '../check.js';
 import { PktError } from '../error.js';
 import { Block, Heap, Limit, List, Thread } from '../layout.js';
+import { node } from '../platform/host.js';
+import { threadId as self } from '../platform/threads.js';
 import { freeBlock, headerWord, withBlocks } from './blocks.js';
 import { realNow } from './clock.js';
 import { dispose } from './disposal.js';
@@ -11,6 +12,7 @@ import { core } from './kernel.js';
 import { sortPackets } from './loans.js';
 import { withLock } from './lock.js';
 import { listNamed } from './names.js';
+import { pause } from './pause.js';
 import {
   assignRecord,
   hasEnded,
@@ -102,17 +104,18 @@ export function reclaimThreadExcept(id: number, spare: (handle: number) => boole
 /**
  * Takes back what a Worker left when it exited, threw or was terminated: its pool caches, its locks,
  * its bursts with their packets, and its objects that have no name. Call it after the Worker's `exit`
- * event. On Linux most of that also comes back by itself, and so does what its own Workers left.
+ * event, or a Web Worker's `ended`. On Linux most of that also comes back by itself, and so does what its own Workers left.
  * @param threadId - The Worker's `threadId`, read while it still ran.
  * @returns How many packets were freed from its bursts.
- * @throws `EBUSY` if the thread is seen to be running, which only Linux can tell.
+ * @throws `EBUSY` if the thread is seen to be running, which Linux and browsers can tell.
  * @public
  */
 export function reclaimThread(threadId: number): number {
   const index = indexOfThread(checkInteger('threadId', threadId, 1, 2 ** 31 - 2));
   const observable = index >= 0 && i32[(recordAt(index) + Thread.SystemId) >> 2] !== 0;
   if (threadId === self || (observable && !endsSoon(index))) {
-    throw new PktError('EBUSY', `thread ${threadId} is running; wait for its exit event`);
+    const end = node === undefined ? 'await its "ended"' : 'wait for its exit event';
+    throw new PktError('EBUSY', `thread ${threadId} is running; ${end}`);
   }
   const freed = reclaimThreadExcept(threadId, () => false);
   // The Workers that it started have ended with it, and nobody is left to hear their exit events.
@@ -122,9 +125,9 @@ export function reclaimThread(threadId: number): number {
 
 /** Where /proc shows no flags, a thread seems to run for a moment after it has been joined. */
 function endsSoon(index: number): boolean {
-  const nap = new Int32Array(new SharedArrayBuffer(4));
-  for (let tries = 0; tries < 250 && threadAt(index) >= 0 && !hasEnded(index); tries++) {
-    Atomics.wait(nap, 0, 0, 1);
+  const most = node === undefined ? 0 : 250;
+  for (let tries = 0; tries < most && threadAt(index) >= 0 && !hasEnded(index); tries++) {
+    pause(1);
   }
   return threadAt(index) < 0 || hasEnded(index);
 }

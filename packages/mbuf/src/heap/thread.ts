@@ -1,13 +1,19 @@
 // The table of threads. A thread's record picks its cache in each pool, and shows if it has ended.
-import { threadId } from 'node:worker_threads';
 import { PktError } from '../error.js';
+import { node } from '../platform/host.js';
+import { threadId } from '../platform/threads.js';
 import { views } from './heap.js';
 import { Heap, Limit, List, Thread } from '../layout.js';
 
-// An import would also load fs's streams and promises, which costs each thread milliseconds.
-const { existsSync, readFileSync, readlinkSync } = process.getBuiltinModule('node:fs');
+const fs = node?.getBuiltinModule('node:fs');
 const { i32 } = views;
 const CHANGING_HANDS = -1;
+
+/** What stands for the system's id of a thread in a browser, where its parent notes its end. */
+const enum WebId {
+  Running = -1,
+  Ended = -2,
+}
 
 export function recordAt(index: number): number {
   return Heap.Threads + index * Thread.Size;
@@ -31,20 +37,26 @@ export function hasOtherThreads(): boolean {
   return false;
 }
 
-/** Only Linux can tell without the parent's event loop. Elsewhere this is always false. */
+export function noteEnded(id: number): void {
+  const index = indexOfThread(id);
+  if (index < 0) return;
+  Atomics.store(i32, (recordAt(index) + Thread.SystemId) >> 2, WebId.Ended);
+}
+
+/** Only Linux can tell without the parent's event loop. In Node elsewhere this is always false. */
 export function hasEnded(index: number): boolean {
   const systemId = i32[(recordAt(index) + Thread.SystemId) >> 2];
-  if (systemId === 0) return false;
+  if (systemId <= 0 || fs === undefined) return systemId === WebId.Ended;
   const task = `/proc/self/task/${systemId}`;
   // After a chroot there may be no /proc, and every thread would seem to have ended.
-  return isExiting(task) || (!existsSync(task) && existsSync('/proc/self'));
+  return isExiting(task) || (!fs.existsSync(task) && fs.existsSync('/proc/self'));
 }
 
 /** A thread stays in /proc for a moment after it has been joined, with PF_EXITING among its flags. */
 function isExiting(task: string): boolean {
   const [FLAGS_AFTER_NAME, PF_EXITING] = [7, 4];
   try {
-    const stat = readFileSync(`${task}/stat`, 'latin1');
+    const stat = fs!.readFileSync(`${task}/stat`, 'latin1');
     const fields = stat.slice(stat.lastIndexOf(')')).split(' ');
     return (Number(fields[FLAGS_AFTER_NAME]) & PF_EXITING) !== 0;
   } catch {
@@ -62,7 +74,7 @@ export function isThreadAlive(id: number): boolean {
 export function listThreads(): { id: number; systemId: number }[] {
   const threads = Array.from({ length: Limit.Threads }, (_, index) => ({
     id: threadAt(index),
-    systemId: i32[(recordAt(index) + Thread.SystemId) >> 2],
+    systemId: Math.max(0, i32[(recordAt(index) + Thread.SystemId) >> 2]),
   }));
   return threads.filter(({ id }, index) => id >= 0 && !hasEnded(index)).sort((a, b) => a.id - b.id);
 }
@@ -82,8 +94,9 @@ export function assignRecord(index: number, id: number, systemId: number): void 
 }
 
 function ownSystemId(): number {
+  if (fs === undefined) return WebId.Running;
   try {
-    return Number(readlinkSync('/proc/thread-self').split('/').pop());
+    return Number(fs.readlinkSync('/proc/thread-self').split('/').pop());
   } catch {
     return 0;
   }

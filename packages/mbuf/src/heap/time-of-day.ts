@@ -6,7 +6,7 @@ const NS_PER_MS = 1e6;
 const TRUSTED_NS = 100_000;
 
 /** The epoch is `offset` nanoseconds after `originMs`, since one double can't hold all its digits. */
-const originMs = Math.floor(performance.timeOrigin);
+let originMs = NaN;
 const epoch = { offset: NaN, high: 0, low: 0, checkedAt: -Infinity };
 
 function toBigInt(offset: number): bigint {
@@ -20,6 +20,8 @@ function toBigInt(offset: number): bigint {
 function follow(): void {
   let { offset } = epoch;
   if (Number.isNaN(offset)) {
+    // Not on import: Node takes a millisecond to load `performance`.
+    originMs = Math.floor(performance.timeOrigin);
     offset = Math.round(
       (performance.timeOrigin - originMs + performance.now()) * NS_PER_MS - now(),
     );

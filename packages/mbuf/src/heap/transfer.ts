@@ -1,12 +1,13 @@
 // Copies across the heap's edge. On shared memory `set` and `Buffer.copy` move misaligned bytes one
-// at a time, while `Buffer.fill` with a source as long as the range is one memcpy.
+// at a time, while `Buffer.fill` with a source as long as the range is one memcpy. A browser has
+// only `set`.
 import { views } from './heap.js';
 
 const { u8, buffer } = views;
-const fill = buffer.fill as (source: Uint8Array, start: number, end: number) => void;
+const fill = buffer?.fill as (source: Uint8Array, start: number, end: number) => void;
 
 /** Below this, the call into C++ costs more than it saves. */
-const WORTH_A_CALL = 96;
+const WORTH_A_CALL = buffer === undefined ? Infinity : 96;
 
 /** Copies all of `source`, which may lie in the heap itself, to an address. */
 export function copyIn(address: number, source: Uint8Array): void {

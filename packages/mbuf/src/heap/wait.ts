@@ -3,12 +3,15 @@
 // A signal is one word in the heap. Its low bit says that someone sleeps, and the rest counts
 // wake-ups, so waking costs one load while nobody sleeps. A sleeper sets the bit before its last
 // look at the condition and a waker publishes before it reads the bit: one sees the other.
-import { realNow, setTimer } from './clock.js';
+import { PktError } from '../error.js';
+import { LONGEST_TIMER_MS, realNow, setTimer } from './clock.js';
 import { isClockFaked } from './fake-time.js';
 import { views } from './heap.js';
+import { CAN_BLOCK } from './pause.js';
 
 const { i32 } = views;
-const LONGEST_TIMER_MS = 2 ** 31 - 1;
+/** How often a wait looks, in a browser that has no `Atomics.waitAsync`. */
+const POLL_MS = 1;
 
 /** Wakes all who sleep on a signal. Publish the change with an atomic store first. */
 export function wake(signal: number): void {
@@ -21,6 +24,10 @@ export function wake(signal: number): void {
 /** Blocks until `ready()`, or for `timeout` nanoseconds. Returns whether it is ready. */
 export function waitUntilSync(signal: number, ready: () => boolean, timeout: number): boolean {
   if (ready()) return true;
+  if (!CAN_BLOCK && timeout > 0) {
+    const remedy = 'await the call of the same name without "Sync", or make it in a Web Worker';
+    throw new PktError('ENOTSUP', `a page's main thread may not block; ${remedy}`);
+  }
   const deadline = realNow() + timeout;
   for (let left = timeout; left > 0; left = deadline - realNow()) {
     const state = Atomics.or(i32, signal >> 2, 1) | 1;
@@ -55,7 +62,8 @@ export async function waitUntil(
     for (let left = timeout; left > 0; left = deadline - realNow()) {
       const state = Atomics.or(i32, signal >> 2, 1) | 1;
       if (ready()) return true;
-      await Atomics.waitAsync(i32, signal >> 2, state, left / 1e6).value;
+      if (Atomics.waitAsync === undefined) await new Promise((go) => setTimeout(go, POLL_MS));
+      else await Atomics.waitAsync(i32, signal >> 2, state, left / 1e6).value;
       abort?.throwIfAborted();
       if (ready()) return true;
     }

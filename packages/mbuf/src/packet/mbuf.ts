@@ -23,7 +23,7 @@ import {
   poolHandle,
 } from './segments.js';
 
-const { i32, u8, buffer } = views;
+const { i32, u8 } = views;
 const { free, lastSegmentOf, tailroomOf } = core;
 const BYTES_SHOWN = 32;
 
@@ -276,7 +276,8 @@ export class Mbuf extends PacketBytes {
     if (field(this.handle, Meta.State) !== State.Live) return `Mbuf #${this.handle} (freed)`;
     const shown = Math.min(BYTES_SHOWN, field(this.handle, Meta.DataLength));
     const data = field(this.handle, Meta.Data);
-    const hex = buffer.toString('hex', data, data + shown).replace(/..(?!$)/g, '$& ');
+    const bytes = [...u8.subarray(data, data + shown)];
+    const hex = bytes.map((byte) => byte.toString(16).padStart(2, '0')).join(' ');
     const facts = [
       `${this.length} bytes${this.segmentCount > 1 ? ` in ${this.segmentCount} segments` : ''}`,
       ...(this.packetType.classified ? [describePacketType(this.packetType)] : []),

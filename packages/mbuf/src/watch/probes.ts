@@ -2,6 +2,7 @@
 import { views } from '../heap/heap.js';
 import { readLongText } from '../heap/text.js';
 import { Heap, Probe } from '../layout.js';
+import { node, warn } from '../platform/host.js';
 
 const { i32, u8 } = views;
 
@@ -82,13 +83,13 @@ function loadTracer(): void {
   const text = i32[Heap.Tracer >> 2];
   try {
     const path = readLongText(text);
-    process.getBuiltinModule('node:module').createRequire(path)(path);
+    node?.getBuiltinModule('node:module').createRequire(path)(path);
   } catch {
     // A bundle has no such file, and a module that is being loaded can't be required.
   }
   if (meeting[TRACER] !== undefined || complained) return;
   complained = true;
-  process.emitWarning("a thread's lib.* events are lost; import @pkt/trace/point first in it");
+  warn("a thread's lib.* events are lost; import @pkt/trace/point first in it");
 }
 
 /** Records an event. Test `u8[Heap.Probes + probe]` first on a fast path, and hold no lock. */

@@ -5,6 +5,7 @@ import {
   checkInteger,
   copyIn,
   copyOut,
+  crc32,
   invalid,
   Limit,
   linearize,
@@ -91,7 +92,7 @@ function fcsAddressOf(packet: number): number {
 
 function crcOf(packet: number): number {
   const frame = u8.subarray(i32[(packet + Meta.Data) >> 2], fcsAddressOf(packet));
-  return process.getBuiltinModule('node:zlib').crc32(frame);
+  return crc32(frame);
 }
 
 /**

@@ -1,5 +1,5 @@
 // How the driver waits.
-import { isClockFaked, setTimer } from '@pkt/mbuf/internal';
+import { CAN_BLOCK, isClockFaked, pause, setTimer } from '@pkt/mbuf/internal';
 
 /** Something that the driver may wait for. It gives no promise if there is nothing to wait for. */
 export interface Waitable {
@@ -13,12 +13,10 @@ export const TIMER_STEP = 1e6;
 
 /** About how late the system wakes a thread. */
 const WAKE_DELAY = 80_000;
-const nobody = new Int32Array(new SharedArrayBuffer(4));
 
 /** Blocks for most of a time that is too short for a timer. A browser's main thread may not. */
 export function nap(time: number): void {
-  if (time <= WAKE_DELAY || globalThis.process === undefined) return;
-  Atomics.wait(nobody, 0, 0, (time - WAKE_DELAY) / 1e6);
+  if (time > WAKE_DELAY && CAN_BLOCK) pause((time - WAKE_DELAY) / 1e6);
 }
 
 /** Resolves with the promise, or after some nanoseconds. */

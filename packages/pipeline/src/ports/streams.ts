@@ -1,7 +1,7 @@
 // Ports from streams and iterables of bytes, and the other way round.
 import type { Duplex, Readable, Writable } from 'node:stream';
 import { type Mempool, PktError } from '@pkt/mbuf';
-import { checkBytes, checkChoice, checkOptions, invalid } from '@pkt/mbuf/internal';
+import { checkBytes, checkChoice, checkOptions, invalid, node } from '@pkt/mbuf/internal';
 import { atMost, GRACE } from '../engine/sleeper.js';
 import type { Input, Output } from '../options.js';
 import { pipeline } from '../pipeline.js';
@@ -84,7 +84,7 @@ class StreamPort extends MemoryPort {
     const to = this.#to;
     try {
       await super.close();
-      if (to === undefined || to === globalThis.process?.stdout) return;
+      if (to === undefined || to === node?.stdout) return;
       // What it holds is waited for as long as it shrinks.
       const ended = new Promise((resolve) => to.end(resolve));
       for (let left = Infinity; !to.writableFinished && to.writableLength < left;) {
@@ -165,7 +165,11 @@ export function streamOf(
   checkOptions('streamOf', options, ['linkType', 'pool']);
   const { receive, transmit } = (port ?? {}) as Partial<Input & Output>;
   if ((receive ?? transmit) === undefined) throw invalid('port', 'a port', port);
-  const { Duplex } = process.getBuiltinModule('node:stream');
+  if (node === undefined) {
+    const remedy = 'in a browser, use packetsOf() or a MemoryPort';
+    throw new PktError('ENOTSUP', `streamOf() makes a stream of Node's; ${remedy}`);
+  }
+  const { Duplex } = node.getBuiltinModule('node:stream');
   const near = new MemoryPort({
     ...options,
     name: 'stream',

@@ -1,5 +1,5 @@
 import { PktError } from '@pkt/mbuf';
-import { checkBoolean, checkInteger, checkOptions, invalid } from '@pkt/mbuf/internal';
+import { checkBoolean, checkInteger, checkOptions, moduleUrl, node } from '@pkt/mbuf/internal';
 import type { Latency } from '@pkt/metrics';
 import { SharedQuota } from '../engine/quota.js';
 import { interruptibly } from '../interrupt.js';
@@ -65,15 +65,6 @@ function sum<T>(a: T, b: T): T {
   );
   for (const [key, value] of right) left.set(key, sum(left.get(key), value));
   return (Array.isArray(a) ? [...left.values()] : Object.fromEntries(left)) as T;
-}
-
-function urlOf(module: URL | string): string {
-  if (typeof module === 'string' && module !== '') {
-    if (/^(file|data):/.test(module)) return module;
-    return process.getBuiltinModule('node:url').pathToFileURL(module).href;
-  }
-  if (typeof (module as URL)?.href === 'string') return (module as URL).href;
-  throw invalid('module', 'a URL or a path', module);
 }
 
 class Group implements Queues {
@@ -204,8 +195,12 @@ class Group implements Queues {
  * @public
  */
 export function queues(module: URL | string, options: QueuesOptions): Queues {
+  if (node === undefined) {
+    const remedy = 'in a browser, put workers() among the stages of one pipeline';
+    throw new PktError('ENOTSUP', `queues() needs Node; ${remedy}`);
+  }
   checkOptions('queues', options, ['count', 'data', 'measure']);
   checkInteger('count', options.count, 1, 64);
   checkBoolean('measure', options.measure ?? false);
-  return new Group(urlOf(module), options);
+  return new Group(moduleUrl(module), options);
 }
