@@ -10,7 +10,7 @@ const libraries = {
   net: [],
   gro: ['@pkt/net'],
   gso: ['@pkt/net'],
-  pcap: ['fzstd', 'xxhash-wasm'],
+  pcap: ['fzstd', 'pako', 'xxhash-wasm'],
   distributor: [],
   reorder: [],
   member: ['@pkt/net'],

@@ -22,6 +22,9 @@ importers:
       koffi:
         specifier: ^3.3.4
         version: 3.3.4
+      pako:
+        specifier: ^3.0.3
+        version: 3.0.3
       xxhash-wasm:
         specifier: ^1.1.0
         version: 1.1.0
@@ -240,6 +243,9 @@ importers:
       fzstd:
         specifier: ^0.1.1
         version: 0.1.1
+      pako:
+        specifier: ^3.0.3
+        version: 3.0.3
       xxhash-wasm:
         specifier: ^1.1.0
         version: 1.1.0
@@ -4453,6 +4459,9 @@ packages:
 
   pako@0.2.9:
     resolution: {integrity: sha512-NUcwaKxUxWrZLpDG+z/xZaCgQITkA/Dv4V/T6bw7VON6l1Xz/VnrBqrYjZQ12TamKHzITTfOEIYUj48y2KXImA==}
+
+  pako@3.0.3:
+    resolution: {integrity: sha512-tmrebBBYI5FOw8QICGwJNqE8fotC8R+gwcxOvoFNv+GKehOI6Lc6YBolNcQNnC4v96l1wt7rh102ifD4kVeZAQ==}
 
   parse-json@5.2.0:
     resolution: {integrity: sha512-ayCKvm/phCGxOkYRSCM82iDwct8/EonSEgCSxWxD7ve6jHggsFl4fZVQBPRNgQoKiuV/odhFrGzQXZwbifC8Rg==}
@@ -9253,6 +9262,8 @@ snapshots:
   package-manager-detector@1.10.0: {}
 
   pako@0.2.9: {}
+
+  pako@3.0.3: {}
 
   parse-json@5.2.0:
     dependencies:

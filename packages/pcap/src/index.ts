@@ -16,6 +16,8 @@ export type {
 export type { CaptureFormat, CaptureInterface } from './format/interfaces.js';
 export type { CaptureOption } from './format/options.js';
 export type { CapturePrecision } from './format/time.js';
+export { MemoryCapture } from './io/memory.js';
+export type { CaptureDestination } from './io/sink.js';
 export type { CaptureSource } from './io/source.js';
 export {
   commentField,
@@ -32,9 +34,5 @@ export {
   type OpenCaptureOptions,
   type ReadCaptureOptions,
 } from './read/reader.js';
-export {
-  type CaptureDestination,
-  createCapture,
-  type CreateCaptureOptions,
-} from './write/create.js';
+export { createCapture, type CreateCaptureOptions } from './write/create.js';
 export type { CaptureWriter } from './write/port.js';

@@ -1,15 +1,5 @@
 import type { PortWaitOptions } from '@pkt/mbuf';
-import { checkOptions, checkTimeout, invalid } from '@pkt/mbuf/internal';
-
-const LONGEST_TIMER_MS = 2 ** 31 - 1;
-
-export function checkSignal(signal: AbortSignal | undefined): void {
-  if (signal === undefined) return;
-  if (typeof signal?.throwIfAborted !== 'function') {
-    throw invalid('signal', 'an AbortSignal', signal);
-  }
-  signal.throwIfAborted();
-}
+import { checkOptions, checkSignal, checkTimeout, LONGEST_TIMER_MS } from '@pkt/mbuf/internal';
 
 /** Waits for events that may be long in coming. A wait that is given up leaves nothing behind. */
 export class Waiter {
@@ -21,7 +11,7 @@ export class Waiter {
     checkOptions('a wait', options, ['timeout', 'signal']);
     const { signal } = options;
     const milliseconds = checkTimeout('timeout', options.timeout ?? Infinity) / 1e6;
-    checkSignal(signal);
+    checkSignal(signal)?.throwIfAborted();
     if (event === undefined) return;
     if (event !== this.#watched) void (this.#watched = event).then(() => this.wake());
     await new Promise<void>((resolve) => {

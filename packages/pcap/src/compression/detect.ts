@@ -1,6 +1,8 @@
-// Tells compressed data by its first bytes, and undoes what Node's zlib can't in every version.
+// Tells compressed data by its first bytes, and undoes it.
+import { node } from '@pkt/mbuf/internal';
 import { half, word } from '../format/bytes.js';
 import { iteratorSource, type Source } from '../io/chunks.js';
+import { gunzipSource } from '../io/node/source.js';
 import { Input } from './input.js';
 
 /**
@@ -34,10 +36,15 @@ async function* frames(input: Input): AsyncGenerator<Uint8Array> {
   }
 }
 
-/** Decompresses the zstd or lz4 in `head` and then the rest of `raw`. */
-export function decompress(raw: Source, head: Uint8Array): Source {
+async function* members(input: Input): AsyncGenerator<Uint8Array> {
+  yield* (await import('./gzip.js')).gzipMembers(input);
+}
+
+/** Decompresses `head` and then the rest of `raw`. */
+export function decompress(kind: CaptureCompression, raw: Source, head: Uint8Array): Source {
+  if (kind === 'gzip' && node !== undefined) return gunzipSource(raw, head);
   const input = new Input(raw, head);
-  const output = iteratorSource(frames(input));
+  const output = iteratorSource(kind === 'gzip' ? members(input) : frames(input));
   return {
     read: (into) => output.read(into),
     close: () => output.close().then(() => input.close()),

@@ -1,5 +1,5 @@
 // Compressed bytes, in the pieces that a format asks for.
-import { numberIn } from '../format/bytes.js';
+import { NO_BYTES, numberIn } from '../format/bytes.js';
 import type { Source } from '../io/chunks.js';
 
 const READ_BYTES = 128 * 1024;
@@ -41,6 +41,14 @@ export class Input {
       this.#rest = this.#rest.subarray(piece.length);
     }
     return bytes.subarray(0, filled);
+  }
+
+  /** The bytes that have arrived, which are good until the next call. None at the end. */
+  async some(): Promise<Uint8Array> {
+    if (!(await this.hasMore())) return NO_BYTES;
+    const bytes = this.#rest;
+    this.#rest = NO_BYTES;
+    return bytes;
   }
 
   async take(count: number): Promise<Uint8Array> {

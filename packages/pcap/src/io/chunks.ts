@@ -1,4 +1,4 @@
-// Sources of bytes that need nothing of Node.
+// What sources and sinks of bytes are, and the sources that need nothing of the platform.
 import { checkBytes, copyIn, views } from '@pkt/mbuf/internal';
 
 export interface Source {
@@ -6,6 +6,37 @@ export interface Source {
   read(into: Uint8Array): Promise<number>;
   /** Makes a read that might wait for ever end soon. */
   close(): Promise<void>;
+}
+
+export interface OpenSource {
+  readonly source: Source;
+  readonly name: string;
+  /** The name as an error shows it. */
+  readonly label: string;
+  readonly path?: string;
+  readonly size?: number;
+  readonly identity?: string;
+}
+
+/** Bytes that replace some that were written. */
+export interface Patch {
+  readonly offset: number;
+  readonly bytes: Uint8Array;
+}
+
+/** One call at a time, but `abort` may come at any. */
+export interface Sink {
+  /** Whether someone may be waiting for the bytes, which then must not linger in a buffer. */
+  readonly live: boolean;
+  /** Whether what was written is whole only after `finish`. */
+  readonly framed?: boolean;
+  /** Once this has settled, the caller may overwrite `bytes`. */
+  write(bytes: Uint8Array): Promise<void>;
+  finish(): Promise<void>;
+  /** Before `finish`, in a file that nobody sees until then. Patches come in order. */
+  amend?(patches: readonly Patch[], gzipped: boolean): Promise<void>;
+  /** Gives up, and makes a write that might wait for ever end soon. */
+  abort(): Promise<void>;
 }
 
 export function ignore(): void {}

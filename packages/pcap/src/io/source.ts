@@ -1,124 +1,43 @@
 // Where a capture's bytes come from.
 import type { Readable } from 'node:stream';
-import { isMainThread } from 'node:worker_threads';
-import { checkBytes, invalid } from '@pkt/mbuf/internal';
-import { bytesSource, chunkSource, ignore, iteratorSource, type Source } from './chunks.js';
-import { call, closeDescriptor, failure, fs, identityOf } from './system.js';
-import { isPipe, pipeOf, type Place, placeOf, STAT } from './system.js';
+import { checkBytes, invalid, show } from '@pkt/mbuf/internal';
+import { NO_BYTES } from '../format/bytes.js';
+import { bytesSource, iteratorSource, type OpenSource } from './chunks.js';
+import { failure } from './errors.js';
+import { openPlace, streamSource } from './node/source.js';
+import { placeOf } from './node/system.js';
+import { blobSource, webSource } from './web.js';
 
 /**
- * What a capture is read from: a path, `-` for standard input, a file descriptor, a stream, or the
- * bytes themselves. The reader takes it over, and closes it unless it is a standard descriptor.
+ * What a capture is read from: the bytes themselves, a Blob or File, a stream, or, outside a browser,
+ * a path, `-` for standard input or a file descriptor. The reader takes it over, and closes it unless
+ * it is a standard descriptor.
  * @public
  */
-export type CaptureSource = string | URL | number | Uint8Array | AsyncIterable<Uint8Array>;
+export type CaptureSource =
+  | string
+  | URL
+  | number
+  | Uint8Array
+  | ArrayBufferLike
+  | Blob
+  | ReadableStream<Uint8Array>
+  | AsyncIterable<Uint8Array>;
 
-export interface OpenSource extends Pick<Place, 'name' | 'label'> {
-  readonly source: Source;
-  readonly path?: string;
-  readonly size?: number;
-  readonly identity?: string;
+const MEMORY = { name: 'memory', label: 'the capture in memory' };
+const STREAM = { name: 'stream', label: 'the stream' };
+
+function openBytes(bytes: Uint8Array): OpenSource {
+  return { ...MEMORY, source: bytesSource(bytes), size: bytes.length };
 }
 
-const PIPE_INPUT = 256 * 1024;
-const GZIP_INPUT = 128 * 1024;
-const GZIP_OUTPUT = 256 * 1024;
-
-function fileSource(fd: number): Source {
-  let last: Promise<unknown> = Promise.resolve();
-  return {
-    read: (into) => (last = call<number>((done) => fs.read(fd, into, 0, into.length, null, done))),
-    close: () => last.then(ignore, ignore).then(() => closeDescriptor(fd)),
-  };
+function openBlob(blob: Blob & { name?: string }): OpenSource {
+  const { name, size } = blob;
+  const names = name ? { name, label: show(name), path: name } : MEMORY;
+  return { ...names, source: blobSource(blob), size };
 }
 
-/** Unlike a stream's own iterator, this hands out what was buffered before an error. */
-function streamSource(stream: Readable): Source {
-  let wake = ignore;
-  for (const event of ['readable', 'end', 'error', 'close']) stream.on(event, () => wake());
-  const next = async (): Promise<Uint8Array | undefined> => {
-    for (;;) {
-      const chunk = stream.read() as Uint8Array | null;
-      if (chunk !== null) return chunk;
-      if (stream.errored) throw stream.errored;
-      if (stream.readableEnded) return undefined;
-      if (stream.destroyed) throw new Error('the stream was closed before its end');
-      await new Promise<void>((resolve) => (wake = resolve));
-    }
-  };
-  return chunkSource(next, () => {
-    stream.destroy();
-    wake();
-  });
-}
-
-/** Reads into one buffer. A stream's fresh ones would pile up between collections. */
-function pipeSource(fd: number): Source {
-  const buffer = Buffer.allocUnsafeSlow(PIPE_INPUT);
-  let arrived = 0;
-  let wake = ignore;
-  const callback = (count: number): boolean => {
-    arrived = count;
-    wake();
-    return false;
-  };
-  const pipe = pipeOf(fd, { buffer, callback });
-  for (const event of ['end', 'error', 'close']) pipe.on(event, () => wake());
-  const next = async (): Promise<Uint8Array | undefined> => {
-    while (arrived === 0) {
-      if (pipe.errored) throw pipe.errored;
-      if (pipe.readableEnded || pipe.destroyed) return undefined;
-      pipe.resume();
-      await new Promise<void>((resolve) => (wake = resolve));
-    }
-    const chunk = buffer.subarray(0, arrived);
-    arrived = 0;
-    return chunk;
-  };
-  return chunkSource(next, () => {
-    pipe.destroy();
-    wake();
-  });
-}
-
-/** Decompresses `head` and then the rest of `raw`. */
-export function gunzipSource(raw: Source, head: Uint8Array): Source {
-  const gunzip = process.getBuiltinModule('node:zlib').createGunzip({ chunkSize: GZIP_OUTPUT });
-  const pump = async (): Promise<void> => {
-    const input = Buffer.allocUnsafe(GZIP_INPUT);
-    for (let chunk = head; chunk.length > 0; chunk = input.subarray(0, await raw.read(input))) {
-      // If zlib knew that a chunk of a cut file was the last, it would drop that chunk's output.
-      await call((done) => gunzip.write(chunk, done));
-      if (gunzip.destroyed) return;
-    }
-    gunzip.end();
-  };
-  const output = streamSource(gunzip);
-  pump().catch((error: Error) => gunzip.destroy(error));
-  return {
-    read: (into) => output.read(into),
-    close: () => output.close().then(() => raw.close()),
-  };
-}
-
-async function openPlace({ target, name, label }: Place): Promise<OpenSource> {
-  // Without O_NONBLOCK, opening a FIFO would wait for a writer, where it can't be aborted.
-  const flags = fs.constants.O_RDONLY | fs.constants.O_NONBLOCK;
-  const fd =
-    typeof target === 'number'
-      ? target
-      : await call<number>((done) => fs.open(target, flags, done));
-  const stats = fs.fstatSync(fd, STAT);
-  if (stats.isFile()) {
-    const size = Number(stats.size) || undefined;
-    const path = typeof target === 'string' ? target : undefined;
-    return { name, label, path, source: fileSource(fd), size, identity: identityOf(stats) };
-  }
-  if (isPipe(stats)) return { name, label, source: pipeSource(fd) };
-  const standard = fd === 0 && isMainThread && !stats.isDirectory();
-  return { name, label, source: standard ? streamSource(process.stdin) : fileSource(fd) };
-}
-
+/** Nothing is told by its class, which differs from one frame or test file to the next. */
 export async function openSource(given: CaptureSource): Promise<OpenSource> {
   const place = placeOf(given, 0);
   if (place !== undefined) {
@@ -126,16 +45,19 @@ export async function openSource(given: CaptureSource): Promise<OpenSource> {
       throw failure(`read ${place.label}`, error);
     });
   }
-  if (ArrayBuffer.isView(given)) {
-    const source = bytesSource(checkBytes("a capture's bytes", given));
-    return { name: 'memory', label: 'the capture in memory', source, size: given.length };
+  if (ArrayBuffer.isView(given)) return openBytes(checkBytes("a capture's bytes", given));
+  if (typeof given === 'object' && given !== null) {
+    if ('readableEnded' in given) return { ...STREAM, source: streamSource(given as Readable) };
+    if ('getReader' in given) return { ...STREAM, source: webSource(given) };
+    if (Symbol.asyncIterator in given) {
+      return { ...STREAM, source: iteratorSource(given[Symbol.asyncIterator]()) };
+    }
+    if ('arrayBuffer' in given && 'slice' in given) return openBlob(given);
+    if (/ArrayBuffer]$/.test(Object.prototype.toString.call(given))) {
+      const buffer = given as ArrayBuffer;
+      // One that was transferred away can't be viewed.
+      return openBytes(buffer.byteLength === 0 ? NO_BYTES : new Uint8Array(buffer));
+    }
   }
-  if (typeof given !== 'object' || given === null || !(Symbol.asyncIterator in given)) {
-    throw invalid('source', 'a path, a descriptor, a stream or a Uint8Array', given);
-  }
-  const source =
-    'readableEnded' in given
-      ? streamSource(given as Readable)
-      : iteratorSource(given[Symbol.asyncIterator]());
-  return { name: 'stream', label: 'the stream', source };
+  throw invalid('source', 'a path, a descriptor, a stream, a Blob or a Uint8Array', given);
 }

@@ -1,12 +1,12 @@
 // A packet's note, and the packet's other facts that writing needs, by handle.
 import { checkInteger, copyIn, copyOut, Flag, forEachPiece, Meta, views } from '@pkt/mbuf/internal';
-import { NO_BYTES, word } from '../format/bytes.js';
+import { longOf, NO_BYTES, word } from '../format/bytes.js';
 import { type CaptureOption, decodeOptions, encodeOptions } from '../format/options.js';
 import { findOption, isFragile } from '../format/options.js';
 import { BlockType, Bound, Code, Note, PacketFlags, Trait } from '../layout.js';
 import { noteFields, withNewNote } from './log.js';
 
-const { i32, u32, u8, buffer } = views;
+const { i32, u32, u8 } = views;
 
 /** The address of a packet's note, or 0. It is good for as long as the packet has it. */
 export function noteOf(packet: number): number {
@@ -20,13 +20,13 @@ export function noteWord(note: number, field: Note): number {
 }
 
 export function ticksIn(note: number): bigint {
-  return buffer.readBigUInt64LE(note + Note.Ticks);
+  return longOf(u8.subarray(note + Note.Ticks));
 }
 
 /** A view of a note's options as its file had them. */
 export function encodedOptionsIn(note: number): Uint8Array {
   const size = noteWord(note, Note.OptionsSize);
-  return size === 0 ? NO_BYTES : buffer.subarray(note + Note.Options, note + Note.Options + size);
+  return size === 0 ? NO_BYTES : u8.subarray(note + Note.Options, note + Note.Options + size);
 }
 
 /** A note's options, with its comments. */

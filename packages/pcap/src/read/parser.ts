@@ -1,6 +1,7 @@
 // Parses what is in a window. The kernel takes the packets, and this all that is rare.
 import type { PktError } from '@pkt/mbuf';
 import {
+  allocateBytes,
   allocateOwnedBlock,
   copyIn,
   copyOut,
@@ -192,7 +193,7 @@ export class Parser {
     if (rest.length < size) return false;
     const trailer = word(rest, size - Block.Trailer, big);
     if (trailer !== size) throw this.#damage(Stop.BlockTrailer, trailer);
-    const bytes = Buffer.allocUnsafe(size);
+    const bytes = allocateBytes(size);
     copyOut(bytes, 0, rest.byteOffset, size);
     this.#acceptBlock(type, bytes, big);
     return true;

@@ -4,6 +4,7 @@ import {
   burstHandle,
   checkInteger,
   checkOptions,
+  checkSignal,
   invalid,
   Lifetime,
   Limit,
@@ -12,11 +13,12 @@ import { poolHandle, sweepEndedThreads, views, Weight } from '@pkt/mbuf/internal
 import type { CaptureCompression } from '../compression/detect.js';
 import type { CaptureBlock } from '../format/block-types.js';
 import type { CaptureFormat, CaptureInterface } from '../format/interfaces.js';
-import { type CaptureSource, type OpenSource, openSource } from '../io/source.js';
+import type { OpenSource } from '../io/chunks.js';
+import { type CaptureSource, openSource } from '../io/source.js';
 import { moveCount, takeCount } from '../job.js';
 import { Job, Stop } from '../layout.js';
 import { commentField } from '../notes/annotations.js';
-import { checkSignal, Waiter } from '../wait.js';
+import { Waiter } from '../wait.js';
 import { Origin, origins } from './origin.js';
 import { Parser } from './parser.js';
 import { Window } from './window.js';
@@ -67,7 +69,7 @@ export interface CaptureReader extends PollableInput, AsyncDisposable {
   readonly interfaces: readonly CaptureInterface[];
   /** Bytes that have been read, before decompression. It ends at `size`. */
   readonly bytesRead: number;
-  /** Bytes in the file, or undefined for a pipe or a stream. */
+  /** Bytes in the file, Blob or array, or undefined for a pipe or a stream. */
   readonly size: number | undefined;
   /**
    * Adds the next packets to a burst, which must have room. They are then yours. It waits only if it
@@ -305,7 +307,7 @@ export async function openCapture(
     throw invalid('onBlock', 'a function', onBlock);
   const { pool = Mempool.default } = options;
   poolHandle(pool);
-  checkSignal(options.signal);
+  checkSignal(options.signal)?.throwIfAborted();
   const opened = await openSource(source);
   let reader: Reader | undefined;
   try {

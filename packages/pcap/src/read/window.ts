@@ -3,7 +3,7 @@
 // Reads go to two buffers in turn, so that libuv fills one while the kernel parses the other. Each
 // has room in front, to which the unfinished record at the end of the other is moved.
 import { PktError } from '@pkt/mbuf';
-import { allocateOwnedBlock, core, freeBlock, views } from '@pkt/mbuf/internal';
+import { allocateOwnedBlock, copyOut, core, freeBlock, views } from '@pkt/mbuf/internal';
 import {
   type CaptureCompression,
   compressionOf,
@@ -11,12 +11,11 @@ import {
   MAGIC_SIZE,
 } from '../compression/detect.js';
 import { Fault } from '../compression/input.js';
-import { ignore, type Source } from '../io/chunks.js';
-import { gunzipSource, type OpenSource } from '../io/source.js';
-import { codeOf, failure } from '../io/system.js';
+import { ignore, type OpenSource, type Source } from '../io/chunks.js';
+import { codeOf, failure } from '../io/errors.js';
 import { Job, Reading } from '../layout.js';
 
-const { i32, u8, buffer } = views;
+const { i32, u8 } = views;
 const CHUNK = 1024 * 1024;
 const SMALLEST_CHUNK = 16 * 1024;
 const MOST_CARRIED = 128 * 1024;
@@ -64,8 +63,8 @@ export class Window {
   }
 
   /** The bytes that have arrived and aren't parsed yet. */
-  get bytes(): Buffer {
-    return buffer.subarray(i32[(this.job + Job.Position) >> 2], i32[(this.job + Job.End) >> 2]);
+  get bytes(): Uint8Array {
+    return u8.subarray(i32[(this.job + Job.Position) >> 2], i32[(this.job + Job.End) >> 2]);
   }
 
   get length(): number {
@@ -93,8 +92,10 @@ export class Window {
     while (this.length < MAGIC_SIZE && (await this.more()));
     const compression = this.#closing ? undefined : compressionOf(this.bytes);
     if (compression === undefined) return;
-    const start = (this.compression = compression) === 'gzip' ? gunzipSource : decompress;
-    this.#source = start(this.#source, Buffer.from(this.bytes));
+    this.compression = compression;
+    const head = new Uint8Array(this.length);
+    copyOut(head, 0, this.bytes.byteOffset, head.length);
+    this.#source = decompress(compression, this.#source, head);
     this.#pending = this.#outcome = undefined;
     this.skip(this.length);
     this.#arrived = 0;

@@ -1,5 +1,4 @@
-import type { Writable } from 'node:stream';
-import { checkBoolean, checkChoice, checkOptions, invalid } from '@pkt/mbuf/internal';
+import { checkBoolean, checkChoice, checkOptions, checkSignal, invalid } from '@pkt/mbuf/internal';
 import type { SectionBlock } from '../format/block-types.js';
 import { encodeSection } from '../format/blocks.js';
 import {
@@ -9,19 +8,14 @@ import {
 } from '../format/interfaces.js';
 import { checkPrecision } from '../format/interfaces.js';
 import type { CapturePrecision } from '../format/time.js';
-import { gzipSink, identityAt, openSink, type Sink, streamSink } from '../io/sink.js';
-import { failure, type Place, placeOf } from '../io/system.js';
+import type { Sink } from '../io/chunks.js';
+import { failure } from '../io/errors.js';
+import { identityAt, openSink } from '../io/node/sink.js';
+import { type Place, placeOf } from '../io/node/system.js';
+import { type CaptureDestination, gzipped, namesOf, objectSink } from '../io/sink.js';
 import { origins } from '../read/origin.js';
-import { checkSignal } from '../wait.js';
 import { type CaptureWriter, WriterPort } from './port.js';
 import { checkApart, type Settings, Writer } from './writer.js';
-
-/**
- * What a capture is written to: a path, `-` for standard output, a file descriptor or a stream. The
- * writer takes it over, and closes it unless it is a standard descriptor.
- * @public
- */
-export type CaptureDestination = string | URL | number | NodeJS.WritableStream;
 
 /**
  * How to write a capture.
@@ -61,8 +55,10 @@ function formatOf(name: string): CaptureFormat | undefined {
   return /\.(pcapng|ntar)(\.gz)?$/i.test(name) ? 'pcapng' : undefined;
 }
 
-function settingsOf(place: Place | undefined, options: CreateCaptureOptions): Settings {
-  const { name, label } = place ?? { name: 'stream', label: 'the stream' };
+function settingsOf(
+  { name, label }: Pick<Place, 'name' | 'label'>,
+  options: CreateCaptureOptions,
+): Settings {
   const { like, section, signal } = options;
   const described = like === undefined || origins.has(like) ? undefined : like;
   if (described !== undefined) checkInterfaces(described?.interfaces);
@@ -88,11 +84,7 @@ async function sinkOf(
   place: Place | undefined,
   { like, signal }: CreateCaptureOptions,
 ): Promise<{ sink: Sink; identity?: string }> {
-  if (place === undefined) {
-    const stream = destination as Writable;
-    if (typeof stream?.write === 'function') return { sink: streamSink(stream, true) };
-    throw invalid('destination', 'a path, a descriptor or a stream', destination);
-  }
+  if (place === undefined) return { sink: objectSink(destination) };
   try {
     const identity = identityAt(place);
     checkApart(like && origins.get(like), identity, place.label);
@@ -117,16 +109,16 @@ export async function createCapture(
     ...(['like', 'format', 'compressed', 'precision', 'unchanged'] as const),
     ...(['stripSecrets', 'section', 'signal'] as const),
   ]);
-  checkSignal(options.signal);
+  checkSignal(options.signal)?.throwIfAborted();
   const place = placeOf(destination, 1);
-  const settings = settingsOf(place, options);
+  const settings = settingsOf(place ?? namesOf(destination), options);
   const compressed = checkBoolean('compressed', options.compressed ?? /\.gz$/i.test(settings.name));
   const unchanged = checkBoolean('unchanged', options.unchanged ?? false);
   const { sink, identity } = await sinkOf(destination, place, options);
   let writer: Writer | undefined;
   try {
     options.signal?.throwIfAborted();
-    writer = new Writer(compressed ? gzipSink(sink) : sink, identity, settings);
+    writer = new Writer(compressed ? gzipped(sink) : sink, identity, settings);
     if (options.like !== undefined) writer.follow(options.like, { unchanged });
     return new WriterPort(writer);
   } catch (error) {

@@ -3,7 +3,7 @@
 import { wordBytes } from '../format/bytes.js';
 import type { CaptureInterface } from '../format/interfaces.js';
 import { longestOn } from '../format/links.js';
-import type { Patch } from '../io/sink.js';
+import type { Patch } from '../io/chunks.js';
 
 /** A snap length in the output. */
 export interface Stated {

@@ -1,8 +1,8 @@
 // Output on its way to a sink. The kernel fills one buffer, from Job.Position to Job.End, while
 // libuv writes the other.
-import { allocateOwnedBlock, copyIn, core, freeBlock, views } from '@pkt/mbuf/internal';
+import { afterTurn, allocateOwnedBlock, copyIn, core, freeBlock, views } from '@pkt/mbuf/internal';
 import { Job, Writing } from '../layout.js';
-import type { Sink } from '../io/sink.js';
+import type { Sink } from '../io/chunks.js';
 
 const { i32, u8 } = views;
 const CHUNK = 1024 * 1024;
@@ -22,7 +22,7 @@ export class Spool {
   #filling: Space = { address: 0, size: 0 };
   #other: Space = { address: 0, size: 0 };
   #writing: Promise<void> | undefined;
-  #timer: NodeJS.Immediate | undefined;
+  #flushing = false;
   #stopped = false;
   #flushed = 0;
 
@@ -85,9 +85,10 @@ export class Spool {
 
   /** If someone may be waiting for the output, writes it as soon as the thread has nothing to do. */
   flushSoon(): void {
-    if (!this.#sink.live || this.#timer !== undefined || this.#stopped) return;
-    this.#timer = setImmediate(() => {
-      this.#timer = undefined;
+    if (!this.#sink.live || this.#flushing || this.#stopped) return;
+    this.#flushing = true;
+    afterTurn(() => {
+      this.#flushing = false;
       if (this.#writing === undefined) this.#start();
     });
   }
@@ -101,7 +102,6 @@ export class Spool {
   /** Writes no more. */
   stop(): void {
     this.#stopped = true;
-    clearImmediate(this.#timer);
   }
 
   async close(): Promise<void> {

@@ -1,11 +1,10 @@
 import { type Burst, PktError, PortCounters } from '@pkt/mbuf';
 import type { PortWaitOptions } from '@pkt/mbuf';
-import { burstHandle, checkBoolean, checkOptions } from '@pkt/mbuf/internal';
+import { burstHandle, checkBoolean, checkOptions, node } from '@pkt/mbuf/internal';
 import type { CaptureBlock } from '../format/block-types.js';
 import type { CaptureFormat, CaptureInterface } from '../format/interfaces.js';
-import { ignore } from '../io/chunks.js';
-import type { Sink } from '../io/sink.js';
-import { failure } from '../io/system.js';
+import { ignore, type Sink } from '../io/chunks.js';
+import { failure } from '../io/errors.js';
 import { moveCount, takeCount } from '../job.js';
 import { Job } from '../layout.js';
 import { type Follower, type Origin, origins } from '../read/origin.js';
@@ -90,7 +89,7 @@ export class Writer implements Follower {
     }
     this.#signal = signal;
     signal?.addEventListener('abort', this.#onAbort);
-    if (open.size === 0) process.on('exit', warnOfOpen);
+    if (open.size === 0) node?.on('exit', warnOfOpen);
     open.add(this);
   }
 
@@ -196,8 +195,9 @@ export class Writer implements Follower {
 
   #warn(loss: string): void {
     const message = `the writer of ${this.#label} was never closed: ${loss}; await its close()`;
+    if (node === undefined) return console.warn(`PKT_UNCLOSED_CAPTURE: ${message}`);
     // `emitWarning` waits for the next tick, which never comes in a thread that is exiting.
-    process.emit(
+    node.emit(
       'warning',
       Object.assign(new Error(message), { name: 'Warning', code: 'PKT_UNCLOSED_CAPTURE' }),
     );
@@ -278,7 +278,7 @@ export class Writer implements Follower {
 
   #release(): Promise<void> {
     this.#signal?.removeEventListener('abort', this.#onAbort);
-    if (open.delete(this) && open.size === 0) process.off('exit', warnOfOpen);
+    if (open.delete(this) && open.size === 0) node?.off('exit', warnOfOpen);
     this.counters.close();
     return this.#spool.close();
   }

@@ -1,13 +1,18 @@
-// What sources and sinks share: Node's modules, loaded when they are needed, and its errors.
+// What Node's sources and sinks share. Browsers load this folder too, and never call into it: without
+// a file system, `placeOf` gives no Place.
 import type { BigIntStats } from 'node:fs';
 import type { OnReadOpts, Socket } from 'node:net';
 import { PktError } from '@pkt/mbuf';
-import { invalid, show } from '@pkt/mbuf/internal';
+import { invalid, node, show } from '@pkt/mbuf/internal';
 
 // An import would also load fs's streams and promises, which costs a short command milliseconds.
-export const fs: typeof import('node:fs') = process.getBuiltinModule('node:fs');
+export const fs = node?.getBuiltinModule('node:fs') as typeof import('node:fs');
 
 const STANDARD_NAMES = ['standard input', 'standard output', 'standard error'];
+
+export function isMainThread(): boolean {
+  return process.getBuiltinModule('node:worker_threads').isMainThread;
+}
 
 /** Runs one of Node's calls that take a callback. */
 export function call<T = void>(
@@ -16,20 +21,6 @@ export function call<T = void>(
   return new Promise((resolve, reject) => {
     start((error, result) => (error ? reject(error) : resolve(result as T)));
   });
-}
-
-export function codeOf(error: unknown): string | undefined {
-  const code = (error as { code?: unknown } | undefined)?.code;
-  return typeof code === 'string' ? code : undefined;
-}
-
-/** The error for a failed system call or stream, such as `cannot read "a.pcap": permission denied`. */
-export function failure(action: string, cause: unknown): PktError {
-  if (cause instanceof PktError) return cause;
-  const code = codeOf(cause) ?? 'EIO';
-  const known = [...process.getBuiltinModule('node:util').getSystemErrorMap().values()];
-  const reason = known.find(([name]) => name === code)?.[1] ?? (cause as Error | null)?.message;
-  return new PktError(code, `cannot ${action}: ${reason ?? show(cause)}`, { cause });
 }
 
 /** A path or a descriptor, and what to call it. */
@@ -42,9 +33,18 @@ export interface Place {
 
 /** Undefined for what is no path, URL or descriptor. `standard` is the descriptor that "-" means. */
 export function placeOf(given: unknown, standard: number): Place | undefined {
+  const isUrl = typeof given === 'object' && given !== null && 'href' in given;
   let target = given === '-' ? standard : given;
-  if (typeof target === 'object' && target !== null && 'href' in target) {
-    const url = String(target.href);
+  if (node === undefined && (isUrl || typeof given === 'string' || typeof given === 'number')) {
+    const instead =
+      standard === 0
+        ? 'a File, a Blob, bytes or a ReadableStream, such as the body of a fetch'
+        : 'a MemoryCapture or a WritableStream';
+    const problem = `cannot open ${show(isUrl ? given.href : given)}: there is no file system here`;
+    throw new PktError('ENOTSUP', `${problem}; give ${instead}`);
+  }
+  if (isUrl) {
+    const url = String(given.href);
     if (!url.startsWith('file:')) throw invalid("a capture's URL", 'a file: URL', url);
     target = process.getBuiltinModule('node:url').fileURLToPath(url);
   }
