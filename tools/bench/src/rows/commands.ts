@@ -1,9 +1,11 @@
 // Whole commands, start-up included. Each time is that of one run.
-import { rmSync, statSync } from 'node:fs';
+import { closeSync, openSync, readSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
+import { crc32 } from 'node:zlib';
 import { output, pktPath, root, scratch } from '@pkt/testing/process';
 import { bulkCapture, offloadedCapture, smallPacketCapture } from '../captures.js';
 import { check, type Row, type Trial } from '../row.js';
+import { type Traffic, trafficOf } from '../traffic.js';
 
 /** With extra certificates, Node takes 40 ms longer to start, whatever it runs. */
 const env = { ...process.env, NODE_EXTRA_CA_CERTS: undefined };
@@ -20,19 +22,42 @@ function timed(command: string, args: string[]): { nsPerItem: number; printed: s
   return { nsPerItem: (performance.now() - start) * 1e6, printed };
 }
 
-/** Runs a command that writes a new file, of about the input's size, each time. */
-function copying(input: string, copy: (path: string) => ReturnType<typeof timed>): Trial {
+/** Reads into one buffer, so that the next timed run finds the machine's memory as it was. */
+function crcOf(path: string): number {
+  const [fd, buffer] = [openSync(path, 'r'), Buffer.allocUnsafe(1 << 20)];
+  let crc = 0;
+  for (let count; (count = readSync(fd, buffer)) > 0;) crc = crc32(buffer.subarray(0, count), crc);
+  closeSync(fd);
+  return crc;
+}
+
+/** Runs a command that writes a new file each time. The first is judged, and the rest must equal it. */
+function copying(
+  copy: (path: string) => ReturnType<typeof timed>,
+  judge: (path: string) => void,
+): Trial {
   const work = scratch();
   const path = work.path('out.pcap');
+  let first: number | undefined;
   return {
     run() {
       const measure = copy(path);
-      check(statSync(path).size > statSync(input).size / 3, 'the output is short');
+      if (first === undefined) judge(path);
+      const crc = crcOf(path);
+      check(crc === (first ??= crc), 'the output differs from run to run');
       rmSync(path);
       return measure;
     },
     close: () => work.remove(),
   };
+}
+
+function checkTraffic(command: 'gro' | 'gso', before: Traffic, after: Traffic): void {
+  check(after.digest === before.digest, "the output doesn't carry what the input does");
+  // A frame that is passed on keeps its unfinished checksum.
+  check(after.wrong === before.wrongThatFit, 'checksums are wrong');
+  if (command === 'gso') check(after.oversized === 0, 'frames are left uncut');
+  else check(after.frames < 0.75 * before.frames, 'little was merged');
 }
 
 function besideTcpdump(
@@ -50,12 +75,18 @@ function besideTcpdump(
     prepare: capture,
     async ours() {
       const input = await capture();
-      return copying(input, (path) => timed(process.execPath, [pktPath, command, input, path]));
+      return copying(
+        (path) => timed(process.execPath, [pktPath, command, input, path]),
+        (path) => checkTraffic(command, trafficOf(input), trafficOf(path)),
+      );
     },
     peers: {
       async tcpdump() {
         const input = await capture();
-        return copying(input, (path) => timed('tcpdump', ['-Z', 'root', '-r', input, '-w', path]));
+        return copying(
+          (path) => timed('tcpdump', ['-Z', 'root', '-r', input, '-w', path]),
+          (path) => check(crcOf(path) === crcOf(input), 'the copy differs'),
+        );
       },
     },
   };
