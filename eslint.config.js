@@ -84,6 +84,10 @@ export default defineConfig(
     },
   },
   {
+    files: ['tools/conformance/test/fixtures/browser/**'],
+    languageOptions: { globals: globals.browser },
+  },
+  {
     // AssemblyScript: 64-bit literals are exact, and its own compiler checks the types.
     files: ['packages/*/kernel/**'],
     rules: { 'no-loss-of-precision': 'off', '@typescript-eslint/no-duplicate-enum-values': 'off' },

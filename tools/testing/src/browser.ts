@@ -1,4 +1,5 @@
 // Bundling for a browser, serving a folder on loopback, and opening it in Chromium.
+import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { existsSync, readFileSync } from 'node:fs';
 import { createServer } from 'node:http';
@@ -86,4 +87,35 @@ export function esbuild(entries: string[], out: string, flags: string[] = []): v
 export function vite(folder: string, out: string): void {
   const args = ['build', '--outDir', out, '--emptyOutDir', '--logLevel', 'warn'];
   runBundler('vite', 'bin/vite.js', args, folder);
+}
+
+/** Serves a folder with Vite's development server. Closing throws if there was any warning. */
+export async function viteServer(
+  folder: string,
+  { isolated = false } = {},
+): Promise<Omit<Site, 'requests'>> {
+  const server = { host: '127.0.0.1', port: 0, headers: isolated ? ISOLATION : {} };
+  const program = `
+    const { createServer } = await import(process.argv[1]);
+    const vite = await createServer({ logLevel: 'warn', server: ${JSON.stringify(server)} });
+    process.send((await vite.listen()).resolvedUrls.local[0]);
+    process.on('disconnect', () => vite.close().then(() => process.exit()));`;
+  const entry = createRequire(import.meta.url).resolve('vite');
+  const child = spawn(process.execPath, ['--input-type=module', '-e', program, entry], {
+    cwd: folder,
+    stdio: ['ignore', 'pipe', 'pipe', 'ipc'],
+  });
+  let said = '';
+  for (const stream of [child.stdout, child.stderr]) stream?.on('data', (text) => (said += text));
+  const ended = Promise.all([once(child, 'exit'), once(child.stderr!, 'end')]);
+  const [url] = (await Promise.race([once(child, 'message'), ended])) as unknown[];
+  if (typeof url !== 'string') throw new Error(`vite ended:\n${said}`);
+  return {
+    url,
+    async close() {
+      child.disconnect();
+      await ended;
+      if (said !== '') throw new Error(`vite said:\n${said}`);
+    },
+  };
 }

@@ -7,8 +7,11 @@ import type { Counts, Stage, StageContext, Tally } from '../stage.js';
 
 const { i32, u16 } = views;
 
-/** Slots hold only references to payload, and headers as long as any that can be merged. */
-const POOL = { count: 16384, dataRoom: 1024 };
+/**
+ * Slots hold only references to payload, and headers as long as any that can be merged. They take at
+ * most a sixth of a small heap, such as a phone's browser may give.
+ */
+const POOL = { count: Math.min(16384, views.u8.length >> 13), dataRoom: 1024 };
 
 /**
  * How to {@link cut}: the options of `@pkt/gso`, of which `pool` may be left out.
