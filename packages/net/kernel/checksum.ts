@@ -13,7 +13,7 @@ import {
   sumRange,
   withLength,
 } from './sum';
-import { outerProtocolOf } from './tunnel';
+import { isOnTunnelPort, outerProtocolOf } from './tunnel';
 
 const enum Mode {
   Verify,
@@ -166,7 +166,10 @@ function visit(packet: i32, mode: Mode): i32 {
     const ipv6 = network == Type.Ipv6;
     const end = min(ipEnd(packet, ip, ipv6, outerEndOf(packet)), outerEndOf(packet));
     const protocol = type & Type.ProtocolMask;
-    found = visitTransport(packet, ip, ip + l3Length, end, ipv6, protocol, !ipv6, mode);
+    // The parser enters one tunnel, so a second one looks like any datagram.
+    const optional =
+      !ipv6 || ((type & Type.TunnelMask) != 0 && isOnTunnelPort(packet, type, ip + l3Length));
+    found = visitTransport(packet, ip, ip + l3Length, end, ipv6, protocol, optional, mode);
     if (found & Found.Bad && load<i32>(packet + Meta.Flags) & Flag.ChecksumPartial) {
       found = Found.Covered | Found.Partial;
     }

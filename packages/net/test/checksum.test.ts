@@ -3,8 +3,16 @@ import { checksum, fixChecksums, updateChecksum, verifyChecksums } from '@pkt/ne
 import { CARRIERS } from '@pkt/testing/carriers';
 import { chained } from '@pkt/testing/chains';
 import { codeOf } from '@pkt/testing/errors';
-import { address, dissect, fragments, hex, icmp, internetChecksum } from '@pkt/testing/packets';
-import { ipv4, ipv6, pattern, tcp, udp, withFcs } from '@pkt/testing/packets';
+import {
+  address,
+  dissect,
+  ethernet,
+  fragments,
+  hex,
+  icmp,
+  internetChecksum,
+} from '@pkt/testing/packets';
+import { ipv4, ipv6, pattern, tcp, udp, vxlan, withFcs } from '@pkt/testing/packets';
 import { Random } from '@pkt/testing/random';
 import { frameOf, pool } from './support.js';
 
@@ -118,4 +126,16 @@ test('a right FCS stays right', () => {
   using packet = pool.fromBytes(build({ checksum: 0 }, { checksum: 1 }));
   expect(fixChecksums(packet)).toBe(1);
   expect(hex(packet.toBytes())).toBe(hex(build({}, {})));
+});
+
+test('a tunnel over IPv6 needs no UDP checksum inside another tunnel either, but plain UDP does', () => {
+  const inTunnel = (datagram) =>
+    frameOf(ipv4({}, udp({}, vxlan({}, ethernet({}, ipv6({}, datagram))))));
+  const nested = inTunnel(udp({ checksum: 0 }, vxlan({}, ethernet({}, ipv4({}, tcp({}, data))))));
+  using packet = pool.fromBytes(nested);
+  expect(verifyChecksums(packet)).toBe('good');
+  fixChecksums(packet);
+  expect(hex(packet.toBytes())).toBe(hex(nested));
+  using plain = pool.fromBytes(inTunnel(udp({ checksum: 0 }, data)));
+  expect(verifyChecksums(plain)).toBe('bad');
 });

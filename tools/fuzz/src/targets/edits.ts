@@ -70,8 +70,7 @@ function start(): Session {
     ...[net.swapEnds, net.replyToEcho, net.popVlan, net.unwrap],
     (packet) => net.pushVlan(packet, 5),
     (packet) => net.replyToArp(packet, '10.0.0.2', 7),
-    // In a second tunnel, VXLAN over IPv6 without a checksum counts as plain UDP, and so as bad.
-    (packet) => packet.packetType.tunnel !== 'vxlan' && tunnel.wrap(packet),
+    (packet) => tunnel.wrap(packet),
   ];
 
   return {
