@@ -1,5 +1,6 @@
 import { handleAt, itemAt, lengthOf } from '@pkt/mbuf/kernel/list';
 import { Flag, Meta, State } from '@pkt/mbuf/kernel/layout';
+import { TOUCHED_AT_ONCE, touchHeaders } from '@pkt/mbuf/kernel/touch';
 import { swap16 } from './bytes';
 import { verifyChecksums } from './checksum';
 import { classify, ensureClassified, refreshClassification } from './classify';
@@ -22,11 +23,15 @@ export { rewrite, setIpv6Address } from './rewrite';
 
 /** Returns a handle in the burst that wasn't live, at which it stopped, or 0. */
 export function classifyBurst(burst: i32): i32 {
-  const end = itemAt(burst, lengthOf(burst));
-  for (let item = itemAt(burst, 0); item < end; item += 4) {
-    const packet = load<i32>(item);
-    if (load<i32>(packet, Meta.State) != State.Live) return packet;
-    classify(packet);
+  const length = lengthOf(burst);
+  for (let first = 0; first < length; first += TOUCHED_AT_ONCE) {
+    const end = min(length, first + TOUCHED_AT_ONCE);
+    touchHeaders(burst, first, end);
+    for (let item = itemAt(burst, first); item < itemAt(burst, end); item += 4) {
+      const packet = load<i32>(item);
+      if (load<i32>(packet, Meta.State) != State.Live) return packet;
+      classify(packet);
+    }
   }
   return 0;
 }
