@@ -1,24 +1,25 @@
 // Carries out the plan: a copied header for each segment, and references to the payload.
 import { addTo, truncate } from '@pkt/mbuf/kernel/chain';
-import { handleAt, itemAt, lengthOf, push, setLength } from '@pkt/mbuf/kernel/list';
+import { handleAt, itemAt, lengthOf, setLength } from '@pkt/mbuf/kernel/list';
 import {
   allocate,
   allocatePiece,
-  allocateSegment,
+  allocateSegments,
+  chainPieces,
   freeSegments,
   hold,
 } from '@pkt/mbuf/kernel/pool';
 import { Flag, Meta, State } from '@pkt/mbuf/kernel/layout';
 import { Checksums, Context } from '../src/layout';
-import { copyTemplate, writeChecksums, writeFields } from './headers';
-import { Cut, cut, end, ipv6, lead, start, unit } from './plan';
 import {
-  blankUncopiedOptions,
-  checksumFlagOf,
-  headerSize,
-  prepare,
-  SEGMENT_FLAGS,
-} from './template';
+  copyTemplate,
+  writeAllChecksums,
+  writeChecksums,
+  writeFields,
+  writeHeaders,
+} from './headers';
+import { end, lead, start, unit } from './plan';
+import { checksumFlagOf, headerSize, prepare, SEGMENT_FLAGS } from './template';
 
 /** Frees the packets of a burst from an index on. */
 export function freeFrom(burst: i32, first: i32): void {
@@ -26,21 +27,6 @@ export function freeFrom(burst: i32, first: i32): void {
     setLength(burst, index);
     freeSegments(handleAt(burst, index));
   }
-}
-
-/** Each slot joins the burst at once, where it is found if the thread is terminated. */
-function addHeaders(context: i32, output: i32, total: i32, most: i32): bool {
-  const pool = load<i32>(context, Context.Pool);
-  for (let index = 0, offset = 0, copied = lead; index < most; index++, offset += unit) {
-    const segment = allocateSegment(pool);
-    if (segment == 0) return false;
-    push(output, segment);
-    copyTemplate(context, segment, headerSize + copied);
-    writeFields(segment, index, offset, min(unit, total - offset));
-    if (index == 0 && cut == Cut.Fragments && !ipv6) blankUncopiedOptions(context);
-    copied = 0;
-  }
-  return true;
 }
 
 /** Chains references to the payload onto the headers, which are in a burst from `item` on. */
@@ -59,6 +45,13 @@ function addPayload(pool: i32, packet: i32, item: i32, total: i32): bool {
     // One piece for the segment in progress, and one for each later segment that begins here.
     hold(owner, <i32>(lacking > 0) + (available - min(lacking, available) + unit - 1) / unit);
     while (available > 0) {
+      if (lacking == 0 && available >= 2 * unit) {
+        const whole = chainPieces(pool, item + 4, available / unit, data, unit);
+        item += whole << 2;
+        data += whole * unit;
+        available -= whole * unit;
+        if (available == 0) break;
+      }
       if (lacking == 0) {
         last = segment = load<i32>((item += 4));
         lacking = unit;
@@ -79,19 +72,17 @@ function addPayload(pool: i32, packet: i32, item: i32, total: i32): bool {
 
 /**
  * Adds a packet's first `most` segments to a burst. False, with some of them there, if the pool
- * runs out. It makes three passes, since one loop would need more registers than there are.
+ * runs out. It makes several passes, since one loop would need more registers than there are.
  */
 export function addSegments(context: i32, packet: i32, output: i32, most: i32): bool {
   prepare(context, packet);
   const first = itemAt(output, lengthOf(output));
   const total = min(most * unit, end - start);
-  if (!addHeaders(context, output, total, most)) return false;
-  if (!addPayload(load<i32>(context, Context.Pool), packet, first, total)) return false;
-  const checksums = load<i32>(context, Context.Checksums);
-  if (checksums == Checksums.Stale) return true;
-  for (let item = first; item < first + (most << 2); item += 4) {
-    writeChecksums(load<i32>(item), checksums);
-  }
+  const pool = load<i32>(context, Context.Pool);
+  if (!allocateSegments(pool, output, most, false)) return false;
+  writeHeaders(context, first, most, false);
+  if (!addPayload(pool, packet, first, total)) return false;
+  writeAllChecksums(context, first, most);
   return true;
 }
 
@@ -129,6 +120,7 @@ export function leaveRest(context: i32, item: i32, done: i32): bool {
   }
 
   copyTemplate(context, rest, headerSize);
+  store<i32>(rest, headerSize, Meta.DataLength);
   writeFields(rest, done, offset, end - start - offset);
   if (padded) truncate(rest, load<i32>(rest, Meta.Length));
   // Finishing its checksum on every call would take time that grows with the square of its length.

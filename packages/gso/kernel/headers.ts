@@ -1,12 +1,26 @@
-// Gives one segment its headers: the template, then the fields in which segments differ.
+// Gives segments their headers: the template, then the fields in which segments differ.
 import { copyMetadata } from '@pkt/mbuf/kernel/chain';
 import { Meta, Type } from '@pkt/mbuf/kernel/layout';
 import { load16be, store16be, store32be } from '@pkt/net/kernel/bytes';
 import { fold, shifted, sumBytes, sumIpv4Header, sumRange, withLength } from '@pkt/net/kernel/sum';
 import { Gtp, Ipv4, Ipv6, Ipv6Fragment, Pppoe, Tcp, TcpFlag, Udp } from '@pkt/net/kernel/layout';
 import { Checksums, Context } from '../src/layout';
-import { Cut, cut, end, ip, ipv6, keptDontFragment, outerIp, outerL4, place, start } from './plan';
 import {
+  Cut,
+  cut,
+  end,
+  ip,
+  ipv6,
+  keptDontFragment,
+  lead,
+  outerIp,
+  outerL4,
+  place,
+  start,
+  unit,
+} from './plan';
+import {
+  blankUncopiedOptions,
   checksumAt,
   firstOnly,
   headerSize,
@@ -35,7 +49,6 @@ export function copyTemplate(context: i32, segment: i32, size: i32): void {
     v128.store(to + offset, v128.load(context + offset, Context.Headers));
   }
   v128.store(to + last, v128.load(context + last, Context.Headers));
-  store<i32>(segment, size, Meta.DataLength);
   copyMetadata(segment, context);
 }
 
@@ -80,7 +93,7 @@ function writeFragment(headers: i32, offset: i32, last: bool): void {
   }
 }
 
-/** Lengths, ids, sequence number and flags, for `length` bytes from `offset` of the payload. @inline */
+/** Lengths, ids, sequence number and flags, for `length` bytes from `offset` of the payload. */
 export function writeFields(segment: i32, index: i32, offset: i32, length: i32): void {
   const headers = load<i32>(segment, Meta.Data);
   const size = headerSize + length;
@@ -100,6 +113,60 @@ export function writeFields(segment: i32, index: i32, offset: i32, length: i32):
   if ((wrapping & Type.TunnelMask) == Type.GtpU) {
     const gtp = outerL4 + Udp.Size;
     storeLength(headers + gtp + Gtp.Length, size - gtp - Gtp.Size);
+  }
+}
+
+/**
+ * Makes full-sized TCP segments like the first, from which only their ids and sequence numbers
+ * differ. The loop has no call, and keeps most of the template in registers.
+ */
+function repeatFirst(context: i32, item: i32, count: i32, dataLength: i32): void {
+  const last = headerSize - VECTOR;
+  const first = v128.load(context, Context.Headers);
+  const second = v128.load(context, Context.Headers + VECTOR);
+  const third = v128.load(context, Context.Headers + 2 * VECTOR);
+  const final = v128.load(context + last, Context.Headers);
+  const lengths = (<u64>dataLength) | ((<u64>(headerSize + unit)) << 32);
+  for (let index = 0; index < count; index++) {
+    const segment = load<i32>(item + (index << 2));
+    const to = load<i32>(segment, Meta.Data);
+    copyMetadata(segment, context);
+    store<u64>(segment, lengths, Meta.DataLength);
+    v128.store(to, first);
+    v128.store(to, second, VECTOR);
+    v128.store(to, third, 2 * VECTOR);
+    for (let offset = 3 * VECTOR; offset < last; offset += VECTOR) {
+      v128.store(to + offset, v128.load(context + offset, Context.Headers));
+    }
+    v128.store(to + last, final);
+    store32be(to + l4 + Tcp.Sequence, sequence + index * unit);
+    if (!ipv6) store16be(to + ip + Ipv4.Id, id + index * idStep);
+    if (outerL4 != 0 && !outerIpv6)
+      store16be(to + outerIp + Ipv4.Id, outerId + index * outerIdStep);
+  }
+}
+
+/**
+ * Writes the headers of the first `count` segments, whose handles are at `item`. With `inPlace`,
+ * each has its payload right after the room for them.
+ */
+export function writeHeaders(context: i32, item: i32, count: i32, inPlace: bool): void {
+  const total = end - start;
+  let index = 0;
+  const alike = cut == Cut.Tcp && !(tcpFlags & (TcpFlag.Urg | firstOnly));
+  if (alike && total > unit && headerSize >= 3 * VECTOR) {
+    index = count - <i32>(count * unit >= total);
+    writeFields(context, 0, 0, unit);
+    repeatFirst(context, item, index, inPlace ? headerSize + unit : headerSize);
+  }
+  for (; index < count; index++) {
+    const segment = load<i32>(item + (index << 2));
+    const copied = index == 0 ? headerSize + lead : headerSize;
+    const length = min(unit, total - index * unit);
+    copyTemplate(context, segment, copied);
+    store<i32>(segment, inPlace ? copied + length : copied, Meta.DataLength);
+    writeFields(segment, index, index * unit, length);
+    if (index == 0 && cut == Cut.Fragments && !ipv6) blankUncopiedOptions(context);
   }
 }
 
@@ -136,4 +203,13 @@ export function writeChecksums(segment: i32, checksums: Checksums): void {
   const sum = sumBytes(headers + outerL4, l4 - outerL4) + shifted(inner, l4 - outerL4);
   const outer = outerUdp ? withLength(outerPseudo, size - outerL4) : 0;
   correct(headers + outerChecksumAt, sum + outer, outerUdp);
+}
+
+/** For `count` segments whose handles are at `item`. @inline */
+export function writeAllChecksums(context: i32, item: i32, count: i32): void {
+  const checksums = load<i32>(context, Context.Checksums);
+  if (checksums == Checksums.Stale) return;
+  for (const stop = item + (count << 2); item < stop; item += 4) {
+    writeChecksums(load<i32>(item), checksums);
+  }
 }

@@ -4,6 +4,7 @@ import { Meta, State } from '@pkt/mbuf/kernel/layout';
 import { Context, Result } from '../src/layout';
 import { addSegments, freeFrom, leaveRest } from './cut';
 import { count, end, plan } from './plan';
+import { isChainedAsCut, unchain } from './unchain';
 
 /** @inline */
 function tally(address: i32, amount: i32): void {
@@ -66,6 +67,12 @@ export function segmentBurst(context: i32, input: i32, output: i32, lastTry: i32
       break;
     }
     let result = plan(context, packet);
+    if (result == Result.Segmented && count <= roomOf(output) && isChainedAsCut(context, packet)) {
+      unchain(context, packet, output);
+      tally(context + Context.Segments, count);
+      counted(context, result);
+      continue;
+    }
     if (result == Result.Segmented) result = cutWhole(context, packet, output);
     if (result == Result.OutputFull || result == Result.PoolEmpty) {
       if (lengthOf(output) > 0 || cutFront(context, item, output) || !lastTry) break;

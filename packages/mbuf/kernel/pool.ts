@@ -100,7 +100,7 @@ function resetMetadata(slot: i32): void {
 }
 
 /** Resets the packets that a thread has just put in a burst. @inline */
-function finishFilling(record: i32): void {
+function finishFilling(record: i32, metadata: bool): void {
   const burst = load<i32>(record + Thread.Filling);
   const pool = load<i32>(record + Thread.FillPool);
   const dataOffset = dataOffsetOf(pool);
@@ -109,7 +109,7 @@ function finishFilling(record: i32): void {
   for (let item = end - (load<i32>(record + Thread.FillCount) << 2); item < end; item += 4) {
     const slot = load<i32>(item);
     resetSegment(slot, pool, dataOffset, endOffset);
-    resetMetadata(slot);
+    if (metadata) resetMetadata(slot);
   }
   store<i32>(record + Thread.Filling, 0);
 }
@@ -147,8 +147,8 @@ function takeFromStack(pool: i32, cache: i32, burst: i32, count: i32): bool {
   return true;
 }
 
-/** Adds `count` empty packets to a burst that has room for them, or none. */
-export function allocateBulk(pool: i32, burst: i32, count: i32): bool {
+/** As allocateBulk. Without `metadata` that is stale, for the caller to overwrite. @inline */
+export function allocateSegments(pool: i32, burst: i32, count: i32, metadata: bool): bool {
   const cache = cacheOf(pool, threadIndex);
   const left = lengthOf(cache) - count;
   if (left >= 0) {
@@ -158,8 +158,13 @@ export function allocateBulk(pool: i32, burst: i32, count: i32): bool {
   } else if (!takeFromStack(pool, cache, burst, count)) {
     return false;
   }
-  finishFilling(thread);
+  finishFilling(thread, metadata);
   return true;
+}
+
+/** Adds `count` empty packets to a burst that has room for them, or none. */
+export function allocateBulk(pool: i32, burst: i32, count: i32): bool {
+  return allocateSegments(pool, burst, count, true);
 }
 
 function allocateUncached(pool: i32): i32 {
@@ -245,6 +250,31 @@ export function allocatePiece(pool: i32, owner: i32, data: i32, length: i32): i3
   return slot;
 }
 
+/**
+ * As allocatePiece, for up to `most` lone segments whose handles are at `item`: each gets the next
+ * `length` bytes. It stops when the cache is empty, so its loop has no call. Returns how many.
+ */
+export function chainPieces(pool: i32, item: i32, most: i32, data: i32, length: i32): i32 {
+  const record = thread;
+  const owner = load<i32>(record + Thread.Held);
+  const cache = cacheOf(pool, threadIndex);
+  const endOffset = dataOffsetOf(pool) + load<i32>(pool + Pool.DataRoom);
+  let cached = lengthOf(cache);
+  const count = min(most, cached);
+  const spare = load<i32>(record + Thread.HeldCount) - cached;
+  for (const end = item + (count << 2); item < end; item += 4, data += length) {
+    const packet = load<i32>(item);
+    const slot = handleAt(cache, --cached);
+    occupy(slot, State.Chained, owner, data, length);
+    setOrigin(slot, pool, endOffset);
+    store<i32>(packet + Meta.Next, slot);
+    store<i32>(packet + Meta.Segments, 2);
+    setLength(cache, cached);
+    store<i32>(record + Thread.HeldCount, spare + cached);
+  }
+  return count;
+}
+
 /** @inline */
 function dropHeld(record: i32): void {
   const count = load<i32>(record + Thread.HeldCount);
@@ -320,6 +350,37 @@ function freePlainRun(burst: i32, length: i32, pool: i32): i32 {
   return length;
 }
 
+/** Whether a slot of `pool` has the only reference to itself, and uses the buffer of `owner`. @inline */
+function isLone(slot: i32, pool: i32, owner: i32): bool {
+  // Nobody else can raise a count of 1, so a plain load will do.
+  const refsAndOwner = ((<u64>owner) << 32) | 1;
+  return load<u64>(slot + Meta.Refs) == refsAndOwner && load<i32>(slot + Meta.Pool) == pool;
+}
+
+/** Likewise for the segments that GSO makes: a header, and a piece of the buffer that is held. */
+function freeCutRun(burst: i32, length: i32, pool: i32): i32 {
+  const record = thread;
+  const owner = load<i32>(record + Thread.Held);
+  const cache = cacheOf(pool, threadIndex);
+  let cached = lengthOf(cache);
+  let held = load<i32>(record + Thread.HeldCount);
+  const stop = max(0, length - ((load<i32>(pool + Pool.CacheSize) - cached) >> 1));
+  while (length > stop) {
+    const packet = handleAt(burst, length - 1);
+    if (load<i32>(packet + Meta.State) != State.Live || !isLone(packet, pool, packet)) break;
+    const piece = load<i32>(packet + Meta.Next);
+    if (piece == 0 || piece == owner || load<i32>(piece + Meta.Next) != 0) break;
+    if (!isLone(piece, pool, owner)) break;
+    setLength(burst, --length);
+    store<i32>(packet + Meta.State, State.Free);
+    store<i32>(piece + Meta.State, State.Free);
+    storePair(itemAt(cache, cached), packet, piece);
+    setLength(cache, (cached += 2));
+    store<i32>(record + Thread.HeldCount, ++held);
+  }
+  return length;
+}
+
 /** Frees and empties a burst. Returns a handle in it that wasn't live, or 0. */
 export function freeBurst(burst: i32): i32 {
   let stale = 0;
@@ -333,8 +394,10 @@ export function freeBurst(burst: i32): i32 {
       recycle(packet, pool);
       index = freePlainRun(burst, index, pool);
     } else {
+      const pool = load<i32>(packet + Meta.Pool);
       store<i32>(thread + Thread.Freeing, packet);
       finishFreeing(thread);
+      if (load<i32>(thread + Thread.HeldCount) != 0) index = freeCutRun(burst, index, pool);
     }
   }
   dropHeld(thread);
@@ -343,7 +406,7 @@ export function freeBurst(burst: i32): i32 {
 
 /** Completes whatever a thread was doing here when it ended. */
 export function finishThread(record: i32): void {
-  if (load<i32>(record + Thread.Filling) != 0) finishFilling(record);
+  if (load<i32>(record + Thread.Filling) != 0) finishFilling(record, true);
   settle(record);
   freeBurst(record + Thread.Single);
 }

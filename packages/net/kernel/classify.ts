@@ -19,6 +19,9 @@ import { innerIpOf, ipEnd, outerEndOf } from './ip';
 import { parse } from './parse';
 import { tunnelOnPorts } from './tunnel';
 
+const COMMON_TCP = Type.Classified | Type.Ipv4 | Protocol.Tcp;
+const VXLAN_TCP = COMMON_TCP | Type.OuterIpv4 | Type.Vxlan;
+
 /** Finishes a packet whose IP header is plain, if its transport header is too. @inline */
 function classifyTransport(
   packet: i32,
@@ -103,8 +106,7 @@ function classifyVxlan(packet: i32): bool {
   if (!isPlainIpv4(frame + inner, Protocol.Tcp, length - inner - Ethernet.Size)) return false;
   const l4Length = ((<i32>load<u8>(frame + tcp, Tcp.DataOffset)) >> 4) << 2;
   if (l4Length < Tcp.Size || tcp + l4Length > length) return false;
-  const type = Type.Classified | Type.OuterIpv4 | Type.Vxlan | Type.Ipv4 | Protocol.Tcp;
-  store<i32>(packet, type, Meta.Type);
+  store<i32>(packet, VXLAN_TCP, Meta.Type);
   store<i32>(packet, (inner + Ethernet.Size - udp) | (Ipv4.Size << 16), Meta.L2Length);
   store<u16>(packet, l4Length, Meta.L4Length);
   store<i32>(packet, Ethernet.Size | (Ipv4.Size << 16), Meta.OuterL2Length);
@@ -177,6 +179,10 @@ function matchesBytes(packet: i32, type: i32): bool {
  */
 export function refreshClassification(packet: i32): void {
   const type = load<i32>(packet + Meta.Type);
+  // These are quicker to parse again than to check.
+  if (type == COMMON_TCP && classifyPlain(packet, false)) return;
+  if (type == (COMMON_TCP | Type.Vlan) && classifyPlain(packet, true)) return;
+  if (type == VXLAN_TCP && classifyVxlan(packet)) return;
   const marks =
     type & (Type.Classified | Type.Malformed | Type.Truncated | Type.Guessed | Type.Framed);
   const sound = marks == Type.Classified && load<i32>(packet + Meta.Uncaptured) <= 0;
