@@ -1,4 +1,4 @@
-import { type Duration, PktError } from '@pkt/mbuf';
+import { type Duration, type Mbuf, PktError } from '@pkt/mbuf';
 import {
   checkBytes,
   checkTimeout,
@@ -11,7 +11,7 @@ import {
 import { createTable, type HashTableOptions, lookUpTable } from './create.js';
 import { HashEntries, type HashEntry, readBytes } from './entries.js';
 import { kernel, scratch } from './kernel.js';
-import { type HashKey, type HashKeys, KeyReader, stageBytes } from './keys.js';
+import { type HashKey, type HashKeys, isTime, KeyReader, stageBytes } from './keys.js';
 import { Answer, Max, Record, Scratch, Status, Table, Timer } from './layout.js';
 import { takeLock } from './lock.js';
 
@@ -134,33 +134,26 @@ export class HashTable extends HashEntries {
     return this.#timerOffset === 0 ? Infinity : f64[root >> 3];
   }
 
+  /** The number of the entry of a packet's flow, or -1. */
+  find(packet: Mbuf, now?: number): number;
   /** The number of a key's entry, or -1. */
+  find(key: HashKey, offset?: number, now?: number): number;
   find(key: HashKey, offset?: number, now?: number): number {
-    const table = this.object.address;
-    const keys = this.#keys;
-    let entry: number;
-    if (keys.isShort(key, offset)) {
-      const at = offset ?? 0;
-      entry = findShort(
-        table,
-        keys.word(at, 0),
-        keys.word(at, 4),
-        keys.word(at, 8),
-        keys.word(at, 12),
-      );
-    } else {
-      keys.stage(table, key, offset);
-      entry = findStaged(table);
-    }
+    if (isTime(key, offset, now)) return this.find(key, undefined, offset);
+    const entry = this.#find(key, offset);
     if (now !== undefined && !Number.isNaN(this.#time(now)) && entry >= 0) this.touch(entry, now);
     return entry;
   }
 
+  /** As for a key. It is also -1 if the packet has no IP header. */
+  add(packet: Mbuf, now?: number): number;
   /**
    * The number of a key's entry, which is made if there is none, with a value of zeros. It is -1 if
-   * the table is full or the packet has no IP header.
+   * the table is full.
    */
+  add(key: HashKey, offset?: number, now?: number): number;
   add(key: HashKey, offset?: number, now?: number): number {
+    if (isTime(key, offset, now)) return this.add(key, undefined, offset);
     const table = this.object.address;
     const time = this.#time(now);
     const keys = this.#keys;
@@ -204,7 +197,7 @@ export class HashTable extends HashEntries {
 
   /** Whether it has a key. */
   has(key: HashKey, offset?: number): boolean {
-    return this.find(key, offset) >= 0;
+    return this.#find(key, offset) >= 0;
   }
 
   /** Removes a key. False if it wasn't there. */
@@ -323,6 +316,23 @@ export class HashTable extends HashEntries {
   [Symbol.for('nodejs.util.inspect.custom')](): string {
     const state = this.object.closed ? 'closed' : `${this.length} of ${this.capacity} keys`;
     return `HashTable ${show(this.object.label)} (${state})`;
+  }
+
+  #find(key: HashKey, offset: number | undefined): number {
+    const table = this.object.address;
+    const keys = this.#keys;
+    if (!keys.isShort(key, offset)) {
+      keys.stage(table, key, offset);
+      return findStaged(table);
+    }
+    const at = offset ?? 0;
+    return findShort(
+      table,
+      keys.word(at, 0),
+      keys.word(at, 4),
+      keys.word(at, 8),
+      keys.word(at, 12),
+    );
   }
 
   #putBulk(

@@ -36,6 +36,11 @@ function isBytes(value: unknown): value is Uint8Array {
   return ArrayBuffer.isView(value) && (value as Uint8Array)[Symbol.toStringTag] === 'Uint8Array';
 }
 
+/** A packet has no offset, so the one number that follows it is the time. */
+export function isTime(key: HashKey, offset: number | undefined, now: number | undefined): boolean {
+  return now === undefined && offset !== undefined && !ArrayBuffer.isView(key);
+}
+
 /** Copies `length` bytes from `start` on to an address that is a multiple of 8. */
 export function stageBytes(to: number, bytes: Uint8Array, start: number, length: number): void {
   const part = length === bytes.length ? bytes : bytes.subarray(start, start + length);

@@ -76,6 +76,20 @@ test('an expired flow is reported in the direction of its first packet', () => {
   expect(expired.map(({ key }) => decodeFlowKey(key))).toEqual(flows);
 });
 
+test('the one number that follows a packet is the time', () => {
+  using table = new HashTable({ capacity: 4, timeout: '5ns' });
+  using packet = packetOf({
+    src: '10.0.0.1',
+    dst: '10.0.0.2',
+    srcPort: 1,
+    dstPort: 2,
+    protocol: 6,
+  });
+  expect([table.add(packet, 100), table.expire(104), table.find(packet, 104)]).toEqual([0, 0, 0]);
+  expect([table.expire(108), table.expire(109)]).toEqual([0, 1]);
+  expect(() => table.has(packet, 100)).toThrow(/0 for a packet/);
+});
+
 test('a packet with no IP header has no entry, even beside a key of zeros, and is counted', () => {
   using table = new HashTable({ capacity: 4 });
   using burst = new Burst();
