@@ -1,6 +1,6 @@
 // Spans of time, as programs and people write them.
 import { invalid } from './check.js';
-import { realNow } from './heap/clock.js';
+import { realNow } from './time/clock.js';
 import { warn } from './platform/host.js';
 
 /**

@@ -3,7 +3,7 @@
  * @packageDocumentation
  */
 export { Burst } from './burst.js';
-export { now } from './heap/clock.js';
+export { now } from './time/clock.js';
 export { DynamicField, type DynamicFieldType, DynamicFlag } from './packet/dynamic.js';
 export { type Duration, parseDuration } from './duration.js';
 export type { PacketBytes } from './packet/bytes.js';

@@ -3,4 +3,4 @@
 export * from './check.js';
 export { checkDuration, checkTimeout } from './duration.js';
 export { PktError } from './error.js';
-export { LONGEST_TIMER_MS, now, setTimer } from './heap/clock.js';
+export { LONGEST_TIMER_MS, now, setTimer } from './time/clock.js';

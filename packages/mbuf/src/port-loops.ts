@@ -2,9 +2,9 @@
 import type { Burst } from './burst.js';
 import { checkOptions } from './check.js';
 import { checkTimeout, timeLeft } from './duration.js';
-import { now, realNow } from './heap/clock.js';
-import { isClockFaked } from './heap/fake-time.js';
-import { turn } from './heap/turn.js';
+import { now, realNow } from './time/clock.js';
+import { isClockFaked } from './time/fake-time.js';
+import { turn } from './time/turn.js';
 import { PktError } from './error.js';
 import type { PollableInput, PollableOutput, PortWaitOptions } from './port.js';
 

@@ -10,7 +10,7 @@ import { Block, Heap, Limit, List, Probe, Queue, Thread } from './layout.js';
 import { type Mbuf, mbufAt } from './packet/mbuf.js';
 import { takeHandle } from './packet/segments.js';
 import { recordAt, threadIndex } from './heap/thread.js';
-import { waitUntil, waitUntilSync, wake } from './heap/wait.js';
+import { waitUntil, waitUntilSync, wake } from './time/wait.js';
 
 const { i32, u8 } = views;
 const { enqueue: put, dequeue: take } = core;

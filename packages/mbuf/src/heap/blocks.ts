@@ -1,7 +1,7 @@
 // The blocks that tile the heap: their headers, and how one comes to be free. Freeing takes effect
 // in one store, so a thread may be terminated anywhere, and it needs no lock.
 import { Block, Fate, Heap, Limit, List, Pool, Serial } from '../layout.js';
-import { realNow } from './clock.js';
+import { realNow } from '../time/clock.js';
 import { views } from './heap.js';
 import { withLock } from './lock.js';
 import { unpublish } from './names.js';

@@ -4,7 +4,7 @@ import { Block, Fate, Heap, Meta, Pool, Serial, State } from '../layout.js';
 import { NodeBuffer } from '../platform/bytes.js';
 import { node, printError } from '../platform/host.js';
 import { threadId } from '../platform/threads.js';
-import { realNow } from './clock.js';
+import { realNow } from '../time/clock.js';
 import { views } from './heap.js';
 import { withLock } from './lock.js';
 import { listNamed, nameAt } from './names.js';

@@ -4,7 +4,7 @@ import { Heap, Layout } from '../layout.js';
 import { NodeBuffer } from '../platform/bytes.js';
 import { node } from '../platform/host.js';
 import { bequeath, inherited, threadId, webThread } from '../platform/threads.js';
-import { HEAP_KEY } from './clock.js';
+import { HEAP_KEY } from '../time/clock.js';
 import { createMemory, type Memory } from './memory.js';
 import { heapOfTestFile } from './test-file.js';
 

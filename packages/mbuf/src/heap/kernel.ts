@@ -5,7 +5,7 @@ import { emitFromKernel } from '../watch/probes.js';
 import { noteFreed, noteTaken } from './checks.js';
 import { memory } from './heap.js';
 import { type Kernel, wasm } from '../kernel.generated.js';
-import { pauseWhile } from './pause.js';
+import { pauseWhile } from '../time/pause.js';
 import { recordAt, threadIndex } from './thread.js';
 
 declare const WebAssembly: {

@@ -2,7 +2,7 @@
 import { PktError } from '../error.js';
 import { threadId } from '../platform/threads.js';
 import { views } from './heap.js';
-import { pauseWhile } from './pause.js';
+import { pauseWhile } from '../time/pause.js';
 import { isThreadAlive } from './thread.js';
 
 const { i32 } = views;

@@ -5,7 +5,7 @@ import { Block, Heap, Layout, Serial } from '../layout.js';
 import { node, setting } from '../platform/host.js';
 import { threadId } from '../platform/threads.js';
 import { parseSize } from '../size.js';
-import { clockStart } from './clock.js';
+import { clockStart } from '../time/clock.js';
 
 export interface Memory {
   readonly buffer: SharedArrayBuffer;

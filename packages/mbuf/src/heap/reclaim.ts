@@ -5,14 +5,14 @@ import { Block, Heap, Limit, List, Thread } from '../layout.js';
 import { node } from '../platform/host.js';
 import { threadId as self } from '../platform/threads.js';
 import { freeBlock, headerWord, withBlocks } from './blocks.js';
-import { realNow } from './clock.js';
+import { realNow } from '../time/clock.js';
 import { dispose } from './disposal.js';
 import { views } from './heap.js';
 import { core } from './kernel.js';
 import { sortPackets } from './loans.js';
 import { withLock } from './lock.js';
 import { listNamed } from './names.js';
-import { pause } from './pause.js';
+import { pause } from '../time/pause.js';
 import {
   assignRecord,
   hasEnded,

@@ -1,6 +1,6 @@
-import { now } from '../heap/clock.js';
+import { now } from '../time/clock.js';
 import { views } from '../heap/heap.js';
-import { epochAt } from '../heap/time-of-day.js';
+import { epochAt } from '../time/time-of-day.js';
 import { Flag, Meta } from '../layout.js';
 
 const { i32 } = views;

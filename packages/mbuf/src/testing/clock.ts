@@ -1,9 +1,9 @@
 import { invalid } from '../check.js';
 import { checkDuration, type Duration } from '../duration.js';
 import { PktError } from '../error.js';
-import { now } from '../heap/clock.js';
-import { type FakeTime, tested } from '../heap/fake-time.js';
-import { turn } from '../heap/turn.js';
+import { now } from '../time/clock.js';
+import { type FakeTime, tested } from '../time/fake-time.js';
+import { turn } from '../time/turn.js';
 
 interface Timer {
   readonly due: number;

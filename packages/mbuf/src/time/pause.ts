@@ -1,7 +1,7 @@
 // Short pauses, such as for a lock, in any thread.
 import { Heap, Layout } from '../layout.js';
 import { realNow } from './clock.js';
-import { views } from './heap.js';
+import { views } from '../heap/heap.js';
 
 const { i32 } = views;
 /** A word that never changes, and on which nobody is woken. */

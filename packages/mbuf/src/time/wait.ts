@@ -6,7 +6,7 @@
 import { PktError } from '../error.js';
 import { LONGEST_TIMER_MS, realNow, setTimer } from './clock.js';
 import { isClockFaked } from './fake-time.js';
-import { views } from './heap.js';
+import { views } from '../heap/heap.js';
 import { CAN_BLOCK } from './pause.js';
 
 const { i32 } = views;
