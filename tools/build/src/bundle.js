@@ -33,6 +33,8 @@ export async function bundle(manifest, programs) {
     // What a later step of the build writes isn't there yet.
     external: (id) => (/^[@\w]/.test(id) && id !== PLAIN) || basename(id).startsWith('embedded-'),
     plugins: [withPlain, withSourceMaps, versionGuard(manifest, exported), trim],
+    onLog: (level, log, handle) =>
+      handle(log.code === 'CIRCULAR_DEPENDENCY' ? 'error' : level, log),
   });
   const { output } = await build.write({
     dir: 'dist',

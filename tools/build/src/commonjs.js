@@ -5,12 +5,17 @@ import { basename } from 'node:path';
 import { rollup } from 'rollup';
 
 /** What the export condition "require" leads to, for loaders that don't know "module-sync". */
-const chooser = (name) => `// Bundlers don't follow \`load\`, and so leave jest's copy behind.
+const chooser = (
+  name,
+  names,
+) => `// Bundlers don't follow \`load\`, and so leave jest's copy behind.
 const { require: load } = module;
 module.exports =
   Symbol.for('jest-native-promise') in globalThis
     ? load('./jest/${name}.cjs')
     : require('./${name}.js');
+// Node reads the names here when a thread imports the path that jest's \`require.resolve\` gave.
+0 && (module.exports = { ${names.join(', ')} });
 `;
 
 /** Threads and processes run the ES modules, which the code finds beside itself. */
@@ -32,7 +37,7 @@ export async function writeCommonJs(entries) {
     treeshake: false,
     plugins: [besideTheOriginal],
   });
-  await build.write({
+  const { output } = await build.write({
     dir: 'dist/jest',
     format: 'cjs',
     preserveModules: true,
@@ -43,6 +48,8 @@ export async function writeCommonJs(entries) {
   });
   await build.close();
   for (const name of entries.map((path) => basename(path, '.js'))) {
-    writeFileSync(`dist/${name}.cjs`, chooser(name));
+    const { exports } = output.find(({ fileName }) => fileName === `${name}.cjs`);
+    const names = exports.filter((each) => each !== 'default' && !each.startsWith('*'));
+    writeFileSync(`dist/${name}.cjs`, chooser(name, names));
   }
 }

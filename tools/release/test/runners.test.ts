@@ -121,6 +121,14 @@ test('outside jest, a loader that goes by the condition "require" gets the ES mo
   expect(output(process.execPath, ['-e', script], { cwd: project.directory })).toBe('true\n');
 });
 
+test("a module can import names from the path that jest's require.resolve gives", () => {
+  const script = `import { Mempool } from '@pkt/mbuf';
+    import { Mempool as Same } from './node_modules/@pkt/mbuf/dist/index.cjs';
+    console.log(Mempool === Same)`;
+  const args = ['--input-type=module', '-e', script];
+  expect(output(process.execPath, args, { cwd: project.directory })).toBe('true\n');
+});
+
 test.each(packages)('every entry point of $name has a copy for jest', ({ exports = {} }) => {
   const entries = Object.values(exports).filter((target) => typeof target !== 'string');
   const expected = entries.map(({ default: path }) =>
