@@ -53,6 +53,8 @@ test('a lost command, flag, JSON key or telemetry command is named', async () =>
     'packages/cli/bin/pkt.js',
     String.raw`
     const write = process.stdout.write.bind(process.stdout);
+    // The command writes through the stream only if that is a plain property.
+    Object.defineProperty(process, 'stdout', { value: process.stdout });
     process.stdout.write = (text, ...rest) => write(String(text)
       .replace(/^  oops .*\n/m, '')
       .replace('-k, --count', '--count')

@@ -57,7 +57,8 @@ export function stagesFor(
         'link',
         filter((packet) => isSameLink(packet.linkType, linkType)),
       ),
-    classify,
+    // A function's own name may change when the command is joined with its libraries.
+    named('classify', classify),
     gro === true && merge({ timeout, verify: !fix }),
     split !== undefined && cut({ name: 'split', mtu: split, ...partial }),
     ...workerStages(job, console),
