@@ -7,7 +7,6 @@ import {
   checkOptions,
   checkSignal,
   checkTimeout,
-  invalid,
   turn,
 } from '@pkt/mbuf/internal';
 import { assemble, checkPipeline } from './assemble.js';

@@ -28,6 +28,5 @@ export function deferThreads(): void {
   const deferred = new Proxy(facts, {
     get: (_, name): unknown => Reflect.get(name in facts ? facts : load(), name),
   });
-  process.getBuiltinModule = ((id: string) =>
-    id === THREADS ? deferred : getBuiltinModule(id)) as typeof getBuiltinModule;
+  process.getBuiltinModule = (id: string) => (id === THREADS ? deferred : getBuiltinModule(id));
 }
