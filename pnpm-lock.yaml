@@ -573,6 +573,10 @@ importers:
       '@pkt/udp':
         specifier: workspace:*
         version: link:../../packages/udp
+    devDependencies:
+      esbuild:
+        specifier: ^0.28.2
+        version: 0.28.2
 
   tools/fuzz:
     dependencies:
