@@ -33,18 +33,23 @@ import { get } from './state';
 const ECN_MASK = 0x03;
 const FLOW_LABEL_BITS = 20;
 
+/** 0 if two ranges hold the same bytes. @inline */
+export function changedBytes(a: i32, b: i32, length: i32): u64 {
+  let bits: u64 = 0;
+  if (length < 8) {
+    for (let at = 0; at < length; at++) bits |= load<u8>(a + at) ^ load<u8>(b + at);
+    return bits;
+  }
+  const last = length - 8;
+  if (last > 8) {
+    for (let at = 8; at < last; at += 8) bits |= load<u64>(a + at) ^ load<u64>(b + at);
+  }
+  return bits | (load<u64>(a) ^ load<u64>(b)) | (load<u64>(a + last) ^ load<u64>(b + last));
+}
+
 /** @inline */
 export function sameBytes(a: i32, b: i32, length: i32): bool {
-  if (length < 8) {
-    for (let offset = 0; offset < length; offset++) {
-      if (load<u8>(a + offset) != load<u8>(b + offset)) return false;
-    }
-    return true;
-  }
-  for (let offset = 8; offset < length - 8; offset += 8) {
-    if (load<u64>(a + offset) != load<u64>(b + offset)) return false;
-  }
-  return load<u64>(a) == load<u64>(b) && load<u64>(a + length - 8) == load<u64>(b + length - 8);
+  return changedBytes(a, b, length) == 0;
 }
 
 /** @inline */
@@ -90,7 +95,7 @@ function tcpDifference(a: i32, b: i32, length: i32): Reason {
 }
 
 /** Whether one of two UDP headers has a checksum and the other none. @inline */
-function onlyOneChecked(a: i32, b: i32): bool {
+export function onlyOneChecked(a: i32, b: i32): bool {
   return (load<u16>(a + Udp.Checksum) == 0) != (load<u16>(b + Udp.Checksum) == 0);
 }
 

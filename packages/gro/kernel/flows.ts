@@ -4,7 +4,7 @@
 import { Meta, Type } from '@pkt/mbuf/kernel/layout';
 import { load16be } from '@pkt/net/kernel/bytes';
 import { Ethernet, Gre, Gtp, Ipv4, Ipv6, Udp, Vxlan } from '@pkt/net/kernel/layout';
-import { Flow, Item, Reason, Seed, Table } from '../src/layout';
+import { Flow, Hint, Item, Reason, Seed, Table } from '../src/layout';
 import { sameBytes } from './compare';
 import {
   directionOf,
@@ -28,6 +28,20 @@ const GOLDEN_RATIO: u64 = ((<u64>0x9e37_79b9) << 32) | 0x7f4a_7c15;
 
 /** The hash of the key that findFlow last missed. */
 export let missedHash = 0;
+
+/** The value of Flow.Shape for a packet. @inline */
+export function shapeOf(packet: i32, type: i32): i32 {
+  return (type & SHAPE) | directionOf(packet);
+}
+
+/**
+ * Where to note the flow of the transport header at an address, by its ports and the 8 bytes before.
+ * Flows may share a hint, so it spares a lookup only to a caller that compares the whole key.
+ * @inline */
+export function hintOf(table: i32, transport: i32): i32 {
+  const mixed = (load<u64>(transport - 8) + load<u32>(transport)) * GOLDEN_RATIO;
+  return table + ((<i32>(mixed >> (64 - Hint.Bits))) << 2) + Table.Hints;
+}
 
 /** @inline */
 function tunnelIdOf(packet: i32, headers: i32, type: i32): i32 {
@@ -63,8 +77,11 @@ function hashLink(table: i32, headers: i32, length: i32): u64 {
   const one: u64 = 1;
   if (length < 8) return term(table, load<u64>(headers) & ((one << (length * 8)) - 1), Seed.Link);
   let sum = term(table, load<u64>(headers), Seed.Link);
-  for (let offset = 8; offset < length - 8; offset += 8) {
-    sum += term(table, load<u64>(headers + offset), Seed.Link + ((offset + 8) & Seed.LinkMask));
+  // The compilers drop an `if` whose condition is a constant, but not such a loop.
+  if (length > 16) {
+    for (let offset = 8; offset < length - 8; offset += 8) {
+      sum += term(table, load<u64>(headers + offset), Seed.Link + ((offset + 8) & Seed.LinkMask));
+    }
   }
   return sum + term(table, load<u64>(headers + length - 8), Seed.Link + 8);
 }
@@ -98,9 +115,9 @@ function sameAddresses(ip: i32, other: i32, ipv6: bool): bool {
   return !v128.any_true(v128.or(src, dst));
 }
 
-/** Compares the innermost addresses, protocol and id. @inline */
-function hasSameEnds(flow: i32, headers: i32, type: i32, network: i32, id: i32): bool {
-  if (get(flow, Flow.Id) != id || (get(flow, Flow.Shape) ^ type) & INNER_SHAPE) return false;
+/** Compares the innermost addresses and protocol. @inline */
+function hasSameEnds(flow: i32, headers: i32, type: i32, network: i32): bool {
+  if ((get(flow, Flow.Shape) ^ type) & INNER_SHAPE) return false;
   const item = get(flow, Flow.Newest);
   const held = get(item, Item.Headers) + get(item, Item.Network);
   return sameAddresses(held, headers + network, isIpv6(type));
@@ -109,7 +126,7 @@ function hasSameEnds(flow: i32, headers: i32, type: i32, network: i32, id: i32):
 /** Compares the rest of the key. @inline */
 function pathDifference(flow: i32, packet: i32, headers: i32, type: i32, network: i32): Reason {
   if (get(flow, Flow.Interface) != get(packet, Meta.Port)) return Reason.Interface;
-  const other = get(flow, Flow.Shape) ^ ((type & SHAPE) | directionOf(packet));
+  const other = get(flow, Flow.Shape) ^ shapeOf(packet, type);
   if (other != 0) return other & SHAPE ? Reason.Tunnel : Reason.Interface;
   const held = get(get(flow, Flow.Newest), Item.Headers);
   const link = linkLengthOf(packet, type, network);
@@ -126,12 +143,10 @@ function pathDifference(flow: i32, packet: i32, headers: i32, type: i32, network
   return same ? Reason.None : Reason.Tunnel;
 }
 
-/** @inline */
-function matches(flow: i32, packet: i32, headers: i32, type: i32, network: i32, id: i32): bool {
-  return (
-    hasSameEnds(flow, headers, type, network, id) &&
-    pathDifference(flow, packet, headers, type, network) == Reason.None
-  );
+/** Compares all of the key but the id. @inline */
+function matches(flow: i32, packet: i32, headers: i32, type: i32, network: i32): bool {
+  if (!hasSameEnds(flow, headers, type, network)) return false;
+  return pathDifference(flow, packet, headers, type, network) == Reason.None;
 }
 
 /** @inline */
@@ -149,10 +164,13 @@ export function findFlow(
   id: i32,
 ): i32 {
   let flow = get(table, Table.Latest);
-  if (matches(flow, packet, headers, type, network, id)) return flow;
+  if (get(flow, Flow.Id) == id) {
+    if (matches(flow, packet, headers, type, network)) return flow;
+  }
   const hash = hashKey(table, packet, headers, type, network, id);
   for (flow = load<i32>(bucketOf(table, hash)); flow != 0; flow = get(flow, Flow.Next)) {
-    if (get(flow, Flow.Hash) == hash && matches(flow, packet, headers, type, network, id)) {
+    if ((get(flow, Flow.Hash) ^ hash) | (get(flow, Flow.Id) ^ id)) continue;
+    if (matches(flow, packet, headers, type, network)) {
       set(table, Table.Latest, flow);
       return flow;
     }
@@ -184,13 +202,15 @@ export function newFlow(
   hash: i32,
 ): i32 {
   const latest = get(table, Table.Latest);
-  if (hasSameEnds(latest, headers, type, network, id))
-    countOtherPath(table, latest, packet, type, network);
+  if (get(latest, Flow.Id) == id) {
+    if (hasSameEnds(latest, headers, type, network))
+      countOtherPath(table, latest, packet, type, network);
+  }
   const flow = takeRecord(table, Table.FreeFlows, Flow.Size);
   const bucket = bucketOf(table, hash);
   set(flow, Flow.Next, load<i32>(bucket));
   set(flow, Flow.Hash, hash);
-  set(flow, Flow.Shape, (type & SHAPE) | directionOf(packet));
+  set(flow, Flow.Shape, shapeOf(packet, type));
   set(flow, Flow.Id, id);
   set(flow, Flow.Interface, get(packet, Meta.Port));
   set(flow, Flow.LinkLength, linkLengthOf(packet, type, network));
@@ -210,6 +230,13 @@ export function deleteFlow(table: i32, flow: i32): void {
   set(flow, Flow.Shape, 0);
   returnRecord(table, Table.FreeFlows, flow);
   add(table, Table.Flows, -1);
+}
+
+/** As deleteFlow, for when all flows go: it empties the bucket, and doesn't count. @inline */
+export function deleteWithBucket(table: i32, flow: i32): void {
+  store<i32>(bucketOf(table, get(flow, Flow.Hash)), 0);
+  set(flow, Flow.Shape, 0);
+  returnRecord(table, Table.FreeFlows, flow);
 }
 
 /** Makes an item its flow's newest. @inline */

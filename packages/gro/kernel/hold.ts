@@ -1,18 +1,19 @@
 // Taking packets into the table, and ending the runs that they make.
 import { gather } from '@pkt/mbuf/kernel/chain';
-import { push } from '@pkt/mbuf/kernel/list';
+import { itemAt, lengthOf, push, setLength } from '@pkt/mbuf/kernel/list';
 import { Meta, State, Type } from '@pkt/mbuf/kernel/layout';
 import { innerIpOf } from '@pkt/net/kernel/ip';
 import { Ipv4, Ipv6Fragment, Ports } from '@pkt/net/kernel/layout';
 import { load16be } from '@pkt/net/kernel/bytes';
-import { Bound, Flow, Item, Reason, Table } from '../src/layout';
-import { addToFlow, deleteFlow, findFlow } from './flows';
+import { Bound, Flow, Item, Link, Reason, Table } from '../src/layout';
+import { addToFlow, deleteFlow, deleteWithBucket, findFlow } from './flows';
 import { sealRun } from './seal';
 import { isFragment, isIp, isIpv6, isSelected, kindOf, mayBeUdp } from './shape';
 import {
   add,
   enqueue,
   firstIn,
+  forgetAll,
   get,
   isOverfull,
   refuse,
@@ -68,16 +69,40 @@ export function hold(
   return item;
 }
 
-function closeItem(table: i32, item: i32, flow: i32): void {
+/** Makes an open item's packet ready to leave. @inline */
+function finishItem(table: i32, item: i32): void {
   if (get(item, Item.Count) > 1) sealRun(table, item);
-  else if (isFragment(get(flow, Flow.Shape))) refuse(table, Reason.Incomplete);
+  else if (isFragment(get(get(item, Item.Packet), Meta.Type))) refuse(table, Reason.Incomplete);
+}
+
+function closeItem(table: i32, item: i32): void {
+  finishItem(table, item);
   settle(table, item);
+}
+
+/** Moves all that an ordered table holds to a list with room. Nothing stays, so nothing is unlinked. */
+export function emptyInto(table: i32, output: i32): void {
+  const queue = table + Table.Exit;
+  let length = lengthOf(output);
+  for (let item = get(queue, Link.Next); item != queue; item = get(item, Link.Next)) {
+    const flow = get(item, Item.Flow);
+    if (flow != 0) {
+      finishItem(table, item);
+      if (get(flow, Flow.Shape) != 0) deleteWithBucket(table, flow);
+    }
+    set(get(item, Item.Packet), Meta.State, State.Live);
+    store<i32>(itemAt(output, length), get(item, Item.Packet));
+    setLength(output, ++length);
+  }
+  forgetAll(table, queue);
+  set(table, Table.Flows, 0);
+  set(table, Table.Segments, 0);
 }
 
 /** Ends all the items of a flow, in the order of arrival, but keeps its record. @inline */
 export function closeItems(table: i32, flow: i32): void {
   for (let item = get(flow, Flow.Oldest); item != 0; item = get(item, Item.Later)) {
-    closeItem(table, item, flow);
+    closeItem(table, item);
   }
   set(flow, Flow.Count, 0);
 }
@@ -95,7 +120,7 @@ export function closeOldest(table: i32, flow: i32): void {
     const run = get(flow, Flow.Oldest);
     set(flow, Flow.Oldest, get(run, Item.Later));
     add(flow, Flow.Count, -1);
-    closeItem(table, run, flow);
+    closeItem(table, run);
   }
 }
 

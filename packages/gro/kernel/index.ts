@@ -9,11 +9,11 @@ import {
   setLength,
 } from '@pkt/mbuf/kernel/list';
 import { freeSegments } from '@pkt/mbuf/kernel/pool';
+import { TOUCHED_AT_ONCE, touchHeaders } from '@pkt/mbuf/kernel/touch';
 import { Flag, Meta, State } from '@pkt/mbuf/kernel/layout';
-import { Item, Kind, Link, Reason, Table } from '../src/layout';
+import { Item, Kind, Link, Output, Reason, Table } from '../src/layout';
 import { admit } from './admit';
-import { closeOldest } from './hold';
-import { admitPlain } from './plain';
+import { closeOldest, emptyInto } from './hold';
 import {
   add,
   cameBefore,
@@ -28,8 +28,8 @@ import {
 } from './state';
 
 export { initialize } from './state';
-// An exported function isn't inlined, and so leaves the registers of take() to the short cut.
-export { admit } from './admit';
+// An exported function isn't inlined, and so has the registers to itself.
+export { admitAny, admitIpv4, admitIpv6, followAny, followIpv4, followIpv6 } from './admit';
 
 /** What take() must look at before each packet. Each includes those before it. */
 const enum Watch {
@@ -102,8 +102,11 @@ function oldestOpen(table: i32, kinds: i32): i32 {
 
 /** Takes up to `length` packets from a list, and returns how many. It stops at one that isn't live. */
 function take(table: i32, input: i32, length: i32, output: i32, watch: Watch): i32 {
+  const sums = get(table, Table.Verify) != 0 || get(table, Table.Output) == Output.Complete;
   let index = 0;
   for (; index < length; index++) {
+    if ((index & (TOUCHED_AT_ONCE - 1)) == 0)
+      touchHeaders(input, index, min(length, index + TOUCHED_AT_ONCE));
     const packet = handleAt(input, index);
     if (get(packet, Meta.State) != State.Live) break;
     if (watch != Watch.Nothing) {
@@ -113,7 +116,7 @@ function take(table: i32, input: i32, length: i32, output: i32, watch: Watch): i
       if (firstIn(table + Table.Exit) != 0) release(table, output, true);
       if (roomOf(output) == 0) break;
     }
-    if (!admitPlain(table, packet)) admit(table, packet, output);
+    admit(table, packet, output, sums);
   }
   count(table, Table.Packets, index);
   return index;
@@ -126,10 +129,7 @@ export function reassembleBurst(table: i32, burst: i32): i32 {
   setLength(burst, 0);
   const fits = length <= get(table, Table.MaxItems);
   const taken = take(table, burst, length, burst, fits ? Watch.Nothing : Watch.Limits);
-  for (let item: i32; (item = firstIn(table + Table.Exit)) != 0;) {
-    if (get(item, Item.Flow) != 0) closeOldest(table, get(item, Item.Flow));
-    emit(table, item, burst);
-  }
+  emptyInto(table, burst);
   if (taken == length) return lengthOf(burst);
   const stale = handleAt(burst, taken);
   memory.copy(itemAt(burst, lengthOf(burst)), itemAt(burst, taken), (length - taken) << 2);

@@ -1,7 +1,7 @@
 // Cutting and chaining held packets. Only metadata changes, so their buffers may be shared.
 import { isShared, copyMetadata, lastSegmentOf, link, truncate } from '@pkt/mbuf/kernel/chain';
 import { allocate, freeSegments } from '@pkt/mbuf/kernel/pool';
-import { Meta } from '@pkt/mbuf/kernel/layout';
+import { Meta, State } from '@pkt/mbuf/kernel/layout';
 import { Item, Table } from '../src/layout';
 import { add, count, get, set } from './state';
 
@@ -64,16 +64,21 @@ function reshapeHead(table: i32, item: i32): bool {
   return true;
 }
 
+/** As makeHead, but false if the item's packet would have to change. @inline */
+export function takeAsHead(item: i32): bool {
+  const packet = get(item, Item.Packet);
+  const padding = get(packet, Meta.Length) - get(item, Item.Payload) - get(item, Item.Length);
+  if (padding | get(packet, Meta.Next) || isShared(packet)) return false;
+  set(item, Item.Last, packet);
+  return true;
+}
+
 /**
  * Readies an item of one packet to have others put after it, with headers that may be written and
  * no padding. False, with nothing changed, if shared headers can't be copied.
  * @inline */
 export function makeHead(table: i32, item: i32): bool {
-  const packet = get(item, Item.Packet);
-  const padding = get(packet, Meta.Length) - get(item, Item.Payload) - get(item, Item.Length);
-  if (padding | get(packet, Meta.Next) || isShared(packet)) return reshapeHead(table, item);
-  set(item, Item.Last, packet);
-  return true;
+  return takeAsHead(item) || reshapeHead(table, item);
 }
 
 /** Puts the payload of a packet that the table doesn't count after an item's. @inline */
@@ -82,5 +87,19 @@ export function chainPayload(table: i32, item: i32, packet: i32, offset: i32, le
   add(table, Table.Segments, get(piece, Meta.Segments));
   link(get(item, Item.Packet), get(item, Item.Last), piece);
   set(item, Item.Last, lastSegmentOf(piece));
+  add(item, Item.Length, length);
+}
+
+/** As chainPayload, for a packet of one segment whose last `length` bytes are the payload. @inline */
+export function chainWhole(table: i32, item: i32, packet: i32, length: i32): void {
+  const head = get(item, Item.Packet);
+  add(packet, Meta.Data, get(item, Item.Payload));
+  set(packet, Meta.DataLength, length);
+  set(packet, Meta.State, State.Chained);
+  set(get(item, Item.Last), Meta.Next, packet);
+  add(head, Meta.Length, length);
+  add(head, Meta.Segments, 1);
+  add(table, Table.Segments, 1);
+  set(item, Item.Last, packet);
   add(item, Item.Length, length);
 }

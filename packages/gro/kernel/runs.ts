@@ -6,9 +6,9 @@ import { fold, shifted, sumRange } from '@pkt/net/kernel/sum';
 import { Ipv4, Tcp, TcpFlag } from '@pkt/net/kernel/layout';
 import { Bound, Flow, Item, Mark, Output, Reason, Sum, Table } from '../src/layout';
 import { difference } from './compare';
-import { findFlow, missedHash, newFlow, removeFromFlow } from './flows';
+import { findFlow, hintOf, missedHash, newFlow, removeFromFlow } from './flows';
 import { closeFlow, closeIfOverfull, closeItems, closeOldest, hold, pass } from './hold';
-import { chainPayload, makeHead } from './pieces';
+import { chainPayload, chainWhole, makeHead, takeAsHead } from './pieces';
 import { mustVerify, screenTransport, verifiedSum } from './screen';
 import {
   isIpv6,
@@ -33,18 +33,29 @@ export function idsOf(packet: i32, headers: i32, type: i32, network: i32): i32 {
 }
 
 /** By how much each id rises from a run's last packet, across the wrap. @inline */
-function stepsTo(run: i32, ids: i32): i32 {
+export function stepsTo(run: i32, ids: i32): i32 {
   const last = get(run, Item.LastIds);
   return ((ids - last) & 0xffff) | ((ids & ~0xffff) - (last & ~0xffff));
 }
 
 /** @inline */
-function endOf(run: i32): i32 {
+export function endOf(run: i32): i32 {
   return get(run, Item.Start) + get(run, Item.Length);
 }
 
-/** Why `length` bytes in packets of `size` can't follow a run. If they can, it readies the run. @inline */
-function makeRoom(table: i32, run: i32, packet: i32, size: i32, length: i32, steps: i32): Reason {
+/**
+ * Why `length` bytes in packets of `size` can't follow a run. If they can, it readies the run. With
+ * `asItIs` it gives up rather than change the run's packet.
+ * @inline */
+export function makeRoom(
+  table: i32,
+  run: i32,
+  packet: i32,
+  size: i32,
+  length: i32,
+  steps: i32,
+  asItIs: bool,
+): Reason {
   const marks = get(run, Item.Marks);
   if (marks != 0) return marks & Mark.Pushed ? Reason.Pushed : Reason.SegmentSize;
   if (size > get(run, Item.SegmentSize)) return Reason.SegmentSize;
@@ -54,7 +65,7 @@ function makeRoom(table: i32, run: i32, packet: i32, size: i32, length: i32, ste
   }
   if (get(run, Item.Count) > 1) return steps == get(run, Item.IdSteps) ? Reason.None : Reason.IpId;
   if (steps & BAD_STEPS) return Reason.IpId;
-  if (!makeHead(table, run)) return Reason.NoBuffer;
+  if (!(asItIs ? takeAsHead(run) : makeHead(table, run))) return Reason.NoBuffer;
   set(run, Item.IdSteps, steps);
   return Reason.None;
 }
@@ -69,8 +80,8 @@ export function addSum(run: i32, packet: i32, length: i32, sum: i32): void {
   set(run, Item.Sum, fold(held + shifted(sum, offset)));
 }
 
-/** Follows makeRoom. @inline */
-function append(
+/** Follows makeRoom and addSum. `whole` says that the packet is one segment with no padding. @inline */
+export function append(
   table: i32,
   run: i32,
   packet: i32,
@@ -78,10 +89,10 @@ function append(
   length: i32,
   lastIds: i32,
   marks: i32,
-  sum: i32,
+  whole: bool,
 ): void {
-  if (get(table, Table.Output) == Output.Complete) addSum(run, packet, length, sum);
-  chainPayload(table, run, packet, get(run, Item.Payload), length);
+  if (whole) chainWhole(table, run, packet, length);
+  else chainPayload(table, run, packet, get(run, Item.Payload), length);
   set(run, Item.LastIds, lastIds);
   set(run, Item.Marks, size < get(run, Item.SegmentSize) ? marks | Mark.Short : marks);
   count(table, Table.Absorbed, 1);
@@ -97,7 +108,7 @@ function join(table: i32, flow: i32, left: i32, right: i32): i32 {
   let reason: Reason;
   if (several && size != get(left, Item.SegmentSize)) reason = Reason.SegmentSize;
   else if (several && steps != get(right, Item.IdSteps)) reason = Reason.IpId;
-  else reason = makeRoom(table, left, packet, size, length, steps);
+  else reason = makeRoom(table, left, packet, size, length, steps, false);
   if (reason != Reason.None) {
     refuse(table, reason);
     return right;
@@ -106,7 +117,9 @@ function join(table: i32, flow: i32, left: i32, right: i32): i32 {
   if (prepends) copyMetadata(get(left, Item.Packet), packet);
   add(table, Table.Segments, -get(packet, Meta.Segments));
   const marks = get(right, Item.Marks);
-  append(table, left, packet, size, length, get(right, Item.LastIds), marks, get(right, Item.Sum));
+  if (get(table, Table.Output) == Output.Complete)
+    addSum(left, packet, length, get(right, Item.Sum));
+  append(table, left, packet, size, length, get(right, Item.LastIds), marks, false);
   add(left, Item.Count, get(right, Item.Count));
   if (prepends) {
     set(right, Item.Packet, get(left, Item.Packet));
@@ -160,7 +173,7 @@ export function review(table: i32, flow: i32): void {
 }
 
 /** Describes an item that holds one segment or datagram. @inline */
-export function startRun(
+function startRun(
   table: i32,
   item: i32,
   type: i32,
@@ -226,9 +239,10 @@ export function admitSegment(
       get(flow, Flow.Count) == 1 &&
       (!isTcp(type) || start == endOf(run))
     ) {
-      reason = makeRoom(table, run, packet, length, length, stepsTo(run, ids));
+      reason = makeRoom(table, run, packet, length, length, stepsTo(run, ids), false);
       if (reason == Reason.None) {
-        append(table, run, packet, length, length, ids, marks, sum);
+        if (get(table, Table.Output) == Output.Complete) addSum(run, packet, length, sum);
+        append(table, run, packet, length, length, ids, marks, false);
         add(run, Item.Count, 1);
         review(table, flow);
         return;
@@ -240,6 +254,7 @@ export function admitSegment(
     }
   }
 
+  store<i32>(hintOf(table, headers + transport), flow);
   const item = hold(table, flow, packet, type, network, transport, payload);
   startRun(table, item, type, network, start, length, ids, marks, sum);
   if (get(flow, Flow.Count) > 1) weave(table, flow, item);

@@ -36,6 +36,8 @@ import { sumPseudo, sumTransportHeader } from './sums';
 /** Two NOPs and the start of a timestamp option, as a plain load has them. */
 const TIMESTAMP_START = 0x0a08_0101;
 const TIMESTAMP_SIZE = 12;
+/** No packet with one of these is merged. */
+export const BARRED = Flag.ChecksumBad | Flag.SegmentTcp | Flag.SegmentUdp;
 const TRUSTED = Flag.ChecksumGood | Flag.ChecksumPartial | Flag.ChecksumStale;
 
 /** For the IPv6 header at an offset. */
@@ -64,7 +66,12 @@ function screenTunnel(packet: i32, type: i32, network: i32): Reason {
   return extended ? screenExtensions(packet, link, tunnel - link, false) : Reason.None;
 }
 
-/** All but the transport header. A packet that passes has its headers in one piece. @inline */
+/** Not 0 for a packet that the user keeps apart. @inline */
+export function apartBits(table: i32, packet: i32): u64 {
+  return load<u64>(packet + get(table, Table.ApartOffset)) & load<u64>(table + Table.ApartMask);
+}
+
+/** All but the transport header. What passes has its headers in one piece. @inline */
 export function screenPacket(
   table: i32,
   packet: i32,
@@ -79,13 +86,9 @@ export function screenPacket(
   if (!isSelected(table, kindOf(type))) return Reason.Unsupported;
   if (payload > Bound.Headers) return Reason.Unsupported;
   if (payload > get(packet, Meta.DataLength)) return Reason.SplitHeaders;
-  if (load<u64>(packet + get(table, Table.ApartOffset)) & load<u64>(table + Table.ApartMask)) {
-    return Reason.KeptApart;
-  }
+  if (apartBits(table, packet) != 0) return Reason.KeptApart;
   const flags = get(packet, Meta.Flags);
-  if (flags & (Flag.ChecksumBad | Flag.SegmentTcp | Flag.SegmentUdp)) {
-    return flags & Flag.ChecksumBad ? Reason.Checksum : Reason.AlreadyMerged;
-  }
+  if (flags & BARRED) return flags & Flag.ChecksumBad ? Reason.Checksum : Reason.AlreadyMerged;
   const ip = get(packet, Meta.Data) + network;
   if (load<u16>(lengthFieldAt(ip, isIpv6(type))) == 0) return Reason.AlreadyMerged;
   if (isIpv6(type) && (transport - network > Ipv6.Size || isFragment(type))) {
@@ -96,7 +99,7 @@ export function screenPacket(
 }
 
 /** @inline */
-export function isSigned(packet: i32, options: i32, end: i32): bool {
+function isSigned(packet: i32, options: i32, end: i32): bool {
   if (options == end) return false;
   const start = load<i32>(get(packet, Meta.Data) + options);
   if (start == TIMESTAMP_START && end - options == TIMESTAMP_SIZE) return false;

@@ -23,6 +23,7 @@ import {
   isUdpTunnel,
   lengthFieldAt,
   linkLengthOf,
+  PLAIN_IPV4,
   tunnelChecksumAt,
   tunnelOf,
   uncounted,
@@ -103,10 +104,8 @@ function sealChecksum(table: i32, run: i32, packet: i32, type: i32): i32 {
   return pseudo ^ 0xffff;
 }
 
-/** For a run of two or more segments or datagrams. @inline */
-export function sealRun(table: i32, run: i32): void {
-  const packet = get(run, Item.Packet);
-  const type = get(packet, Meta.Type);
+/** @inline */
+function sealAs(table: i32, run: i32, packet: i32, type: i32): void {
   const network = get(run, Item.Network);
   const transport = get(run, Item.Transport);
   const header = get(run, Item.Headers) + transport;
@@ -132,4 +131,15 @@ export function sealRun(table: i32, run: i32): void {
   const innerSum = stale ? <i32>Sum.Unknown : sealChecksum(table, run, packet, type);
   if (isTunnel(type)) sealTunnel(table, packet, type, transport, innerSum);
   count(table, Table.Merged, 1);
+}
+
+function sealAny(table: i32, run: i32, packet: i32): void {
+  sealAs(table, run, packet, get(packet, Meta.Type));
+}
+
+/** For a run of two or more segments or datagrams. @inline */
+export function sealRun(table: i32, run: i32): void {
+  const packet = get(run, Item.Packet);
+  if (get(packet, Meta.Type) == PLAIN_IPV4) sealAs(table, run, packet, PLAIN_IPV4);
+  else sealAny(table, run, packet);
 }

@@ -94,6 +94,16 @@ export function forget(table: i32, item: i32): void {
   add(table, Table.Items, -1);
 }
 
+/** As forget, for a queue that has all the table's items. Its links become the free list's. @inline */
+export function forgetAll(table: i32, queue: i32): void {
+  if (firstIn(queue) == 0) return;
+  set(get(queue, Link.Previous), Link.Next, get(table, Table.FreeItems));
+  set(table, Table.FreeItems, get(queue, Link.Next));
+  set(queue, Link.Next, queue);
+  set(queue, Link.Previous, queue);
+  set(table, Table.Items, 0);
+}
+
 /** Lets an item leave: at once or, in an ordered table, when its turn comes. @inline */
 export function settle(table: i32, item: i32): void {
   set(item, Item.Flow, 0);

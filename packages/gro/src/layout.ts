@@ -133,8 +133,15 @@ export const enum Table {
   Seeds = 576,
   /** Room to gather Bound.SplitHeaders. */
   Scratch = 960,
+  /** Each is 0, or a Flow that may be a free record by now. */
+  Hints = 3008,
   /** The hash buckets, each the first Flow of a chain. Items and flows follow them. */
-  Buckets = 3008,
+  Buckets = 7104,
+}
+
+export const enum Hint {
+  /** In the index of one. */
+  Bits = 10,
 }
 
 /** Eight bytes for each eight of a flow's key. */
