@@ -17,7 +17,7 @@ describe('assertNoLeaks', () => {
       expect(assertNoLeaks).toThrow('3 segments of the mempool "a \\"pool\\"" leaked');
       assertNoLeaks();
       packets.push(pool.allocate());
-      expect(assertNoLeaks).toThrow(/^1 segment of the mempool "a .* free each packet.*$/);
+      expect(assertNoLeaks).toThrow(/^1 segment of the mempool "a .* free each packet.*$/m);
       packets.forEach((packet) => packet.free());
     }
   });
