@@ -2,7 +2,16 @@
 import { copyMetadata } from '@pkt/mbuf/kernel/chain';
 import { Meta, Type } from '@pkt/mbuf/kernel/layout';
 import { load16be, store16be, store32be } from '@pkt/net/kernel/bytes';
-import { fold, shifted, sumBytes, sumIpv4Header, sumRange, withLength } from '@pkt/net/kernel/sum';
+import {
+  fold,
+  fold64,
+  shifted,
+  sumBytes,
+  sumIpv4Header,
+  sumRange,
+  sumWords,
+  withLength,
+} from '@pkt/net/kernel/sum';
 import { Gtp, Ipv4, Ipv6, Ipv6Fragment, Pppoe, Tcp, TcpFlag, Udp } from '@pkt/net/kernel/layout';
 import { Checksums, Context } from '../src/layout';
 import {
@@ -127,22 +136,35 @@ function repeatFirst(context: i32, item: i32, count: i32, dataLength: i32): void
   const third = v128.load(context, Context.Headers + 2 * VECTOR);
   const final = v128.load(context + last, Context.Headers);
   const lengths = (<u64>dataLength) | ((<u64>(headerSize + unit)) << 32);
-  for (let index = 0; index < count; index++) {
-    const segment = load<i32>(item + (index << 2));
+  // Stores might change globals, for all that the compilers know.
+  const step = unit;
+  const tcp = l4;
+  const idAt = ipv6 ? 0 : ip + Ipv4.Id;
+  let next = sequence;
+  let nextId = id;
+  for (let at = item, stop = item + (count << 2); at < stop; at += 4) {
+    const segment = load<i32>(at);
     const to = load<i32>(segment, Meta.Data);
     copyMetadata(segment, context);
     store<u64>(segment, lengths, Meta.DataLength);
     v128.store(to, first);
     v128.store(to, second, VECTOR);
     v128.store(to, third, 2 * VECTOR);
-    for (let offset = 3 * VECTOR; offset < last; offset += VECTOR) {
-      v128.store(to + offset, v128.load(context + offset, Context.Headers));
+    if (last > 3 * VECTOR) {
+      for (let offset = 3 * VECTOR; offset < last; offset += VECTOR) {
+        v128.store(to + offset, v128.load(context + offset, Context.Headers));
+      }
     }
     v128.store(to + last, final);
-    store32be(to + l4 + Tcp.Sequence, sequence + index * unit);
-    if (!ipv6) store16be(to + ip + Ipv4.Id, id + index * idStep);
-    if (outerL4 != 0 && !outerIpv6)
-      store16be(to + outerIp + Ipv4.Id, outerId + index * outerIdStep);
+    store32be(to + tcp + Tcp.Sequence, next);
+    if (idAt != 0) store16be(to + idAt, nextId);
+    next += step;
+    nextId += idStep;
+  }
+  if (outerL4 == 0 || outerIpv6) return;
+  for (let index = 0; index < count; index++) {
+    const headers = load<i32>(load<i32>(item + (index << 2)), Meta.Data);
+    store16be(headers + outerIp + Ipv4.Id, outerId + index * outerIdStep);
   }
 }
 
@@ -155,7 +177,9 @@ export function writeHeaders(context: i32, item: i32, count: i32, inPlace: bool)
   let index = 0;
   const alike = cut == Cut.Tcp && !(tcpFlags & (TcpFlag.Urg | firstOnly));
   if (alike && total > unit && headerSize >= 3 * VECTOR) {
-    index = count - <i32>(count * unit >= total);
+    // The packet's last segment is like the others only if it is full and has no flag of its own.
+    const endsAlike = count * unit == total && !(tcpFlags & (TcpFlag.Fin | TcpFlag.Psh));
+    index = count * unit < total || endsAlike ? count : count - 1;
     writeFields(context, 0, 0, unit);
     repeatFirst(context, item, index, inPlace ? headerSize + unit : headerSize);
   }
@@ -182,6 +206,15 @@ function correctIpv4(segment: i32, header: i32, headerEnd: i32): void {
   correct(load<i32>(segment, Meta.Data) + header + Ipv4.Checksum, sum, false);
 }
 
+/** It is mostly in one piece, after the headers or in the next slot. @inline */
+function sumPayload(segment: i32, length: i32): i32 {
+  const next = load<i32>(segment, Meta.Next);
+  if (next == 0) return sumBytes(load<i32>(segment, Meta.Data) + headerSize, length);
+  if (load<i32>(next, Meta.DataLength) == length)
+    return sumBytes(load<i32>(next, Meta.Data), length);
+  return sumRange(segment, headerSize, length);
+}
+
 export function writeChecksums(segment: i32, checksums: Checksums): void {
   const headers = load<i32>(segment, Meta.Data);
   const size = load<i32>(segment, Meta.Length);
@@ -190,8 +223,11 @@ export function writeChecksums(segment: i32, checksums: Checksums): void {
     store<u16>(headers + checksumAt, sized);
   } else if (checksumAt != 0) {
     // The payload comes first, which gives the stores to the headers time to reach the cache.
-    const payload = sumRange(segment, headerSize, size - headerSize);
-    const sum = payload + sumBytes(headers + l4, headerSize - l4) + sized;
+    const payload = sumPayload(segment, size - headerSize);
+    const length = headerSize - l4;
+    const header =
+      length & 3 ? sumBytes(headers + l4, length) : fold64(sumWords(headers + l4, length));
+    const sum = payload + header + sized;
     correct(headers + checksumAt, sum, cut == Cut.Datagrams);
   }
   if (!ipv6) correctIpv4(segment, ip, l4);

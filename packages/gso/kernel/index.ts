@@ -67,6 +67,11 @@ export function segmentBurst(context: i32, input: i32, output: i32, lastTry: i32
       break;
     }
     let result = plan(context, packet);
+    if (result == Result.Fits) {
+      counted(context, result);
+      push(output, packet);
+      continue;
+    }
     if (result == Result.Segmented && count <= roomOf(output) && isChainedAsCut(context, packet)) {
       unchain(context, packet, output);
       tally(context + Context.Segments, count);

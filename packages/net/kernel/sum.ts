@@ -87,6 +87,17 @@ export function sumBytes(address: i32, length: i32): i32 {
   return fold64(sum);
 }
 
+/** The sum, not yet folded, of 8 bytes or more in whole words. Too few for vectors to pay. @inline */
+export function sumWords(address: i32, size: i32): u64 {
+  let sum: u64 = size & 4 ? load<u32>(address + size - 4) : 0;
+  let offset = 0;
+  do {
+    sum += <u64>load<u32>(address + offset) + load<u32>(address + offset + 4);
+    offset += 8;
+  } while (offset + 8 <= size);
+  return sum;
+}
+
 function sumChain(packet: i32, offset: i32, length: i32): i32 {
   let sum: u64 = 0;
   let done = 0;
