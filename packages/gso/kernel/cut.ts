@@ -11,13 +11,8 @@ import {
 } from '@pkt/mbuf/kernel/pool';
 import { Flag, Meta, State } from '@pkt/mbuf/kernel/layout';
 import { Checksums, Context } from '../src/layout';
-import {
-  copyTemplate,
-  writeAllChecksums,
-  writeChecksums,
-  writeFields,
-  writeHeaders,
-} from './headers';
+import { writeAllChecksums, writeChecksums } from './checksums';
+import { copyTemplate, writeFields, writeHeaders } from './headers';
 import { end, lead, start, unit } from './plan';
 import { checksumFlagOf, headerSize, prepare, SEGMENT_FLAGS } from './template';
 
@@ -80,9 +75,9 @@ export function addSegments(context: i32, packet: i32, output: i32, most: i32): 
   const total = min(most * unit, end - start);
   const pool = load<i32>(context, Context.Pool);
   if (!allocateSegments(pool, output, most, false)) return false;
-  writeHeaders(context, first, most, false);
+  const repeated = writeHeaders(context, first, most, false);
   if (!addPayload(pool, packet, first, total)) return false;
-  writeAllChecksums(context, first, most);
+  writeAllChecksums(context, first, most, repeated);
   return true;
 }
 

@@ -2,18 +2,8 @@
 import { copyMetadata } from '@pkt/mbuf/kernel/chain';
 import { Meta, Type } from '@pkt/mbuf/kernel/layout';
 import { load16be, store16be, store32be } from '@pkt/net/kernel/bytes';
-import {
-  fold,
-  fold64,
-  shifted,
-  sumBytes,
-  sumIpv4Header,
-  sumRange,
-  sumWords,
-  withLength,
-} from '@pkt/net/kernel/sum';
 import { Gtp, Ipv4, Ipv6, Ipv6Fragment, Pppoe, Tcp, TcpFlag, Udp } from '@pkt/net/kernel/layout';
-import { Checksums, Context } from '../src/layout';
+import { Context } from '../src/layout';
 import {
   Cut,
   cut,
@@ -30,19 +20,15 @@ import {
 } from './plan';
 import {
   blankUncopiedOptions,
-  checksumAt,
   firstOnly,
   headerSize,
   id,
   idStep,
   l4,
-  outerChecksumAt,
   outerId,
   outerIdStep,
   outerIpv6,
-  outerPseudo,
   outerUdp,
-  pseudo,
   sequence,
   tcpFlags,
   wrapping,
@@ -170,20 +156,20 @@ function repeatFirst(context: i32, item: i32, count: i32, dataLength: i32): void
 
 /**
  * Writes the headers of the first `count` segments, whose handles are at `item`. With `inPlace`,
- * each has its payload right after the room for them.
+ * each has its payload right after the room for them. Returns how many repeatFirst made.
  */
-export function writeHeaders(context: i32, item: i32, count: i32, inPlace: bool): void {
+export function writeHeaders(context: i32, item: i32, count: i32, inPlace: bool): i32 {
   const total = end - start;
-  let index = 0;
+  let repeated = 0;
   const alike = cut == Cut.Tcp && !(tcpFlags & (TcpFlag.Urg | firstOnly));
   if (alike && total > unit && headerSize >= 3 * VECTOR) {
     // The packet's last segment is like the others only if it is full and has no flag of its own.
     const endsAlike = count * unit == total && !(tcpFlags & (TcpFlag.Fin | TcpFlag.Psh));
-    index = count * unit < total || endsAlike ? count : count - 1;
+    repeated = count * unit < total || endsAlike ? count : count - 1;
     writeFields(context, 0, 0, unit);
-    repeatFirst(context, item, index, inPlace ? headerSize + unit : headerSize);
+    repeatFirst(context, item, repeated, inPlace ? headerSize + unit : headerSize);
   }
-  for (; index < count; index++) {
+  for (let index = repeated; index < count; index++) {
     const segment = load<i32>(item + (index << 2));
     const copied = index == 0 ? headerSize + lead : headerSize;
     const length = min(unit, total - index * unit);
@@ -192,60 +178,5 @@ export function writeHeaders(context: i32, item: i32, count: i32, inPlace: bool)
     writeFields(segment, index, index * unit, length);
     if (index == 0 && cut == Cut.Fragments && !ipv6) blankUncopiedOptions(context);
   }
-}
-
-/** Replaces the checksum at `field`, with which the data summed to `sum`. @inline */
-function correct(field: i32, sum: i32, udp: bool): void {
-  const value = fold(sum + (load<u16>(field) ^ 0xffff)) ^ 0xffff;
-  store<u16>(field, udp && value == 0 ? 0xffff : value);
-}
-
-/** @inline */
-function correctIpv4(segment: i32, header: i32, headerEnd: i32): void {
-  const sum = sumIpv4Header(segment, header, headerEnd - header);
-  correct(load<i32>(segment, Meta.Data) + header + Ipv4.Checksum, sum, false);
-}
-
-/** It is mostly in one piece, after the headers or in the next slot. @inline */
-function sumPayload(segment: i32, length: i32): i32 {
-  const next = load<i32>(segment, Meta.Next);
-  if (next == 0) return sumBytes(load<i32>(segment, Meta.Data) + headerSize, length);
-  if (load<i32>(next, Meta.DataLength) == length)
-    return sumBytes(load<i32>(next, Meta.Data), length);
-  return sumRange(segment, headerSize, length);
-}
-
-export function writeChecksums(segment: i32, checksums: Checksums): void {
-  const headers = load<i32>(segment, Meta.Data);
-  const size = load<i32>(segment, Meta.Length);
-  const sized = withLength(pseudo, size - l4);
-  if (checksumAt != 0 && checksums == Checksums.Partial) {
-    store<u16>(headers + checksumAt, sized);
-  } else if (checksumAt != 0) {
-    // The payload comes first, which gives the stores to the headers time to reach the cache.
-    const payload = sumPayload(segment, size - headerSize);
-    const length = headerSize - l4;
-    const header =
-      length & 3 ? sumBytes(headers + l4, length) : fold64(sumWords(headers + l4, length));
-    const sum = payload + header + sized;
-    correct(headers + checksumAt, sum, cut == Cut.Datagrams);
-  }
-  if (!ipv6) correctIpv4(segment, ip, l4);
-  if (outerL4 == 0) return;
-  if (!outerIpv6) correctIpv4(segment, outerIp, outerL4);
-  if (outerChecksumAt == 0) return;
-  // With its checksum finished, a transport packet sums to the opposite of its pseudo-header.
-  const inner = checksumAt != 0 ? sized ^ 0xffff : sumRange(segment, l4, size - l4);
-  const sum = sumBytes(headers + outerL4, l4 - outerL4) + shifted(inner, l4 - outerL4);
-  const outer = outerUdp ? withLength(outerPseudo, size - outerL4) : 0;
-  correct(headers + outerChecksumAt, sum + outer, outerUdp);
-}
-
-/** For `count` segments whose handles are at `item`. @inline */
-export function writeAllChecksums(context: i32, item: i32, count: i32): void {
-  const checksums = load<i32>(context, Context.Checksums);
-  if (checksums == Checksums.Stale) return;
-  for (const stop = item + (count << 2); item < stop; item += 4) {
-    writeChecksums(load<i32>(item), checksums);
-  }
+  return repeated;
 }

@@ -3,7 +3,8 @@
 import { itemAt, lengthOf, setLength } from '@pkt/mbuf/kernel/list';
 import { Meta, Pool, State } from '@pkt/mbuf/kernel/layout';
 import { Context } from '../src/layout';
-import { writeAllChecksums, writeHeaders } from './headers';
+import { writeAllChecksums } from './checksums';
+import { writeHeaders } from './headers';
 import { count, Cut, cut, end, growth, start, unit } from './plan';
 import { prepare } from './template';
 
@@ -56,6 +57,5 @@ export function unchain(context: i32, packet: i32, output: i32): void {
     link = next;
   }
   renew(packet);
-  writeHeaders(context, first, count, true);
-  writeAllChecksums(context, first, count);
+  writeAllChecksums(context, first, count, writeHeaders(context, first, count, true));
 }
