@@ -12,6 +12,7 @@ import { run, scratch } from '@pkt/testing/process';
 import { copy, readAll } from './support.js';
 
 const COPY = fileURLToPath(new URL('./fixtures/copy.js', import.meta.url));
+const DEVICE = fileURLToPath(new URL('./fixtures/device.js', import.meta.url));
 const pool = new Mempool({ count: 512 });
 const le = new CaptureBuilder();
 const record = le.record(pattern(1000));
@@ -80,6 +81,31 @@ test('a failed write, or an exit without close, leaves the file as it was', () =
     status: 0,
     stderr: expect.stringMatching(/old" was never closed.*5000 packets are lost/),
   });
+  expect([listing(), textOf('old')]).toEqual([['in', 'old'], 'as it was']);
+});
+
+function copyOnDevice(fault) {
+  fs.writeFileSync(path('in'), long);
+  return JSON.parse(run(process.execPath, [DEVICE, path('in'), path('old'), fault]).stdout);
+}
+
+const SOME = expect.not.closeTo(0);
+
+test.each([
+  ['short', { readSync: SOME, read: 0, writeSync: SOME, write: 0 }],
+  ['slow', { readSync: 1, read: SOME, writeSync: 1, write: SOME }],
+  ['busy', { readSync: SOME, read: SOME, writeSync: SOME }],
+])('a copy is whole, and holds up the event loop little, with %s calls', (fault, calls) => {
+  expect(copyOnDevice(fault)).toMatchObject(calls);
+  expect(fs.readFileSync(path('old')).equals(long)).toBe(true);
+});
+
+test('a writer that follows no file never blocks, since its packets may be live', () => {
+  expect(copyOnDevice('unrelated')).toMatchObject({ writeSync: 0, write: SOME });
+});
+
+test.each(['readSync', 'writeSync'])('a %s that fails only once fails the copy', (name) => {
+  expect(copyOnDevice(name)).toMatchObject({ [name]: 3, code: 'EIO' });
   expect([listing(), textOf('old')]).toEqual([['in', 'old'], 'as it was']);
 });
 

@@ -4,6 +4,8 @@ import { checkBytes, copyIn, views } from '@pkt/mbuf/internal';
 export interface Source {
   /** Waits for some bytes, and returns how many: 0 at the end. One call at a time. */
   read(into: Uint8Array): Promise<number>;
+  /** The same without a wait. Undefined, with nothing read, if `read` should be called instead. */
+  readNow?(into: Uint8Array): number | undefined;
   /** Makes a read that might wait for ever end soon. */
   close(): Promise<void>;
 }
@@ -32,12 +34,17 @@ export interface Sink {
   readonly framed?: boolean;
   /** Once this has settled, the caller may overwrite `bytes`. */
   write(bytes: Uint8Array): Promise<void>;
+  /** The same without a wait. False, with nothing written, if `write` should be called instead. */
+  writeNow?(bytes: Uint8Array): boolean;
   finish(): Promise<void>;
   /** Before `finish`, in a file that nobody sees until then. Patches come in order. */
   amend?(patches: readonly Patch[], gzipped: boolean): Promise<void>;
   /** Gives up, and makes a write that might wait for ever end soon. */
   abort(): Promise<void>;
 }
+
+/** The bytes for one `readNow` or `writeNow`: few enough to stay in the core's own cache. */
+export const HASTY_CHUNK: number = 256 * 1024;
 
 export function ignore(): void {}
 

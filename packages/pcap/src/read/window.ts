@@ -1,7 +1,7 @@
 // The part of a capture that is in the heap: the bytes from Job.Position to Job.End.
 //
-// Reads go to two buffers in turn, so that libuv fills one while the kernel parses the other. Each
-// has room in front, to which the unfinished record at the end of the other is moved.
+// Reads go to two buffers in turn, so that libuv can fill one while the kernel parses the other.
+// Each has room in front, to which the unfinished record at the end of the other is moved.
 import { PktError } from '@pkt/mbuf';
 import { allocateOwnedBlock, copyOut, core, freeBlock, views } from '@pkt/mbuf/internal';
 import {
@@ -11,7 +11,7 @@ import {
   MAGIC_SIZE,
 } from '../compression/detect.js';
 import { Fault } from '../compression/input.js';
-import { ignore, type OpenSource, type Source } from '../io/chunks.js';
+import { HASTY_CHUNK, ignore, type OpenSource, type Source } from '../io/chunks.js';
 import { codeOf, failure } from '../io/errors.js';
 import { Job, Reading } from '../layout.js';
 
@@ -19,6 +19,7 @@ const { i32, u8 } = views;
 const CHUNK = 1024 * 1024;
 const SMALLEST_CHUNK = 16 * 1024;
 const MOST_CARRIED = 128 * 1024;
+const DONE = Promise.resolve();
 
 export class Window {
   /** The address of the kernel's state. */
@@ -56,6 +57,11 @@ export class Window {
       read: async (into) => {
         const count = await source.read(into);
         this.#fetched += count;
+        return count;
+      },
+      readNow: (into) => {
+        const count = source.readNow?.(into);
+        this.#fetched += count ?? 0;
         return count;
       },
       close: () => source.close(),
@@ -108,12 +114,7 @@ export class Window {
 
   /** Starts the next read, unless it is under way. The promise settles with it, and never rejects. */
   readAhead(): Promise<void> {
-    return (this.#pending ??= this.#source
-      .read(u8.subarray(this.#target, this.#target + this.#chunk))
-      .then(
-        (count) => void (this.#outcome = count),
-        (error: unknown) => void (this.#outcome = { error }),
-      ));
+    return (this.#pending ??= this.#readNow() ? DONE : this.#read());
   }
 
   /** Adds the bytes that the read ahead has brought. False if there are none, yet or any more. */
@@ -136,6 +137,26 @@ export class Window {
 
   close(): Promise<void> {
     return (this.#closing ??= this.#release());
+  }
+
+  #room(size: number): Uint8Array {
+    return u8.subarray(this.#target, this.#target + Math.min(size, this.#chunk));
+  }
+
+  #readNow(): boolean {
+    try {
+      this.#outcome = this.#source.readNow?.(this.#room(HASTY_CHUNK));
+    } catch (error) {
+      this.#outcome = { error };
+    }
+    return this.#outcome !== undefined;
+  }
+
+  #read(): Promise<void> {
+    return this.#source.read(this.#room(CHUNK)).then(
+      (count) => void (this.#outcome = count),
+      (error: unknown) => void (this.#outcome = { error }),
+    );
   }
 
   async #release(): Promise<void> {

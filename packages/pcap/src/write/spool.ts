@@ -1,8 +1,8 @@
 // Output on its way to a sink. The kernel fills one buffer, from Job.Position to Job.End, while
-// libuv writes the other.
+// libuv writes the other. A write that needs no wait leaves the kernel the same buffer.
 import { afterTurn, allocateOwnedBlock, copyIn, core, freeBlock, views } from '@pkt/mbuf/internal';
 import { Job, Writing } from '../layout.js';
-import type { Sink } from '../io/chunks.js';
+import { HASTY_CHUNK, type Sink } from '../io/chunks.js';
 
 const { i32, u8 } = views;
 const CHUNK = 1024 * 1024;
@@ -25,6 +25,7 @@ export class Spool {
   #flushing = false;
   #stopped = false;
   #flushed = 0;
+  #hasty = false;
 
   constructor(sink: Sink, onError: (error: unknown) => void) {
     this.#sink = sink;
@@ -44,7 +45,12 @@ export class Spool {
 
   /** Whether it should be flushed before more is appended. */
   get full(): boolean {
-    return this.#used >= CHUNK / 2;
+    return this.#used >= this.#chunk / 2;
+  }
+
+  /** Lets this thread write by itself from now on, if the sink allows. */
+  hasten(): void {
+    this.#hasty = this.#sink.writeNow !== undefined;
   }
 
   /** Makes room for `count` more bytes, in a larger buffer if need be. */
@@ -52,7 +58,7 @@ export class Spool {
     const used = this.#used;
     const { address, size } = this.#filling;
     if (used + count <= size) return;
-    const larger = Math.max(CHUNK, 2 * used + count);
+    const larger = Math.max(this.#chunk, 2 * used + count);
     const space = { address: allocateOwnedBlock(larger, "a capture's buffer"), size: larger };
     core.copy(space.address, address, used);
     if (address !== 0) freeBlock(address);
@@ -111,6 +117,10 @@ export class Spool {
     freeBlock(this.job);
   }
 
+  get #chunk(): number {
+    return this.#hasty ? HASTY_CHUNK : CHUNK;
+  }
+
   get #used(): number {
     return i32[(this.job + Job.Position) >> 2] - this.#filling.address;
   }
@@ -126,14 +136,25 @@ export class Spool {
     const full = this.#filling;
     const bytes = u8.subarray(full.address, full.address + this.#used);
     this.#flushed += bytes.length;
+    const writing = this.#write(bytes);
+    if (writing === undefined) return this.#fill(full, 0);
     this.#fill(this.#other, 0);
     this.#other = full;
-    this.#writing = this.#write(bytes);
+    this.#writing = this.#settle(writing);
   }
 
-  async #write(bytes: Uint8Array): Promise<void> {
+  /** Undefined if the bytes are written already. */
+  #write(bytes: Uint8Array): Promise<void> | undefined {
     try {
-      await this.#sink.write(bytes);
+      return this.#hasty && this.#sink.writeNow?.(bytes) ? undefined : this.#sink.write(bytes);
+    } catch (error) {
+      return Promise.reject(error as Error);
+    }
+  }
+
+  async #settle(writing: Promise<void>): Promise<void> {
+    try {
+      await writing;
       this.flushSoon();
     } catch (error) {
       this.stop();

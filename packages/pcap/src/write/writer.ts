@@ -136,6 +136,8 @@ export class Writer implements Follower {
       last?.followers.delete(this);
       origin.followers.add(this);
       context.unchanged = false;
+      // A file's packets can wait if a write blocks. A device's would be lost.
+      if (origin.identity !== undefined) this.#spool.hasten();
     }
     if (origin !== undefined) context.unchanged ||= unchanged;
     // Whoever reads a pipe may want its header before there is any packet.

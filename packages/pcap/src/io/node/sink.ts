@@ -3,6 +3,7 @@ import type { BigIntStats } from 'node:fs';
 import type { Writable } from 'node:stream';
 import { ignore, type Patch, type Sink } from '../chunks.js';
 import { codeOf } from '../errors.js';
+import { Haste } from './haste.js';
 import { call, closeDescriptor, fs, identityOf, isMainThread } from './system.js';
 import { isPipe, pipeOf, type Place, STAT } from './system.js';
 
@@ -13,13 +14,18 @@ const MOST_LINKS = 40;
 /** Names for a descriptor that is already open, whose file isn't ours to replace. */
 const DESCRIPTOR_PATH = /^\/(dev\/(stdout|stderr|fd\/\d+)|proc\/[^/]+\/fd\/\d+)$/;
 
-function descriptorSink(fd: number, live: boolean): Sink {
+function descriptorSink(fd: number, live: boolean, regular: boolean): Sink {
+  const haste = regular ? new Haste() : undefined;
   let last = Promise.resolve();
   let closing: Promise<void> | undefined;
   const writeAll = async (bytes: Uint8Array): Promise<void> => {
     for (let at = 0; at < bytes.length;) {
       at += await call<number>((done) => fs.write(fd, bytes, at, bytes.length - at, null, done));
     }
+  };
+  const writeAllNow = (bytes: Uint8Array): boolean => {
+    for (let at = 0; at < bytes.length;) at += fs.writeSync(fd, bytes, at, bytes.length - at, null);
+    return true;
   };
   const close = (): Promise<void> =>
     (closing ??= last.catch(ignore).then(() => closeDescriptor(fd)));
@@ -28,6 +34,7 @@ function descriptorSink(fd: number, live: boolean): Sink {
     // The number of a closed descriptor may be another file's by now.
     write: (bytes) =>
       closing ? Promise.reject(new Error('it is closed')) : (last = writeAll(bytes)),
+    writeNow: haste && ((bytes) => !closing && haste.attempt(() => writeAllNow(bytes)) === true),
     finish: close,
     abort: () => close().catch(ignore),
   };
@@ -89,7 +96,7 @@ function inPlaceSink(fd: number): Sink {
     // A worker's chunks go by way of the main thread.
     return streamSink(fd === 1 ? process.stdout : process.stderr, !isMainThread());
   }
-  return isPipe(stats) ? streamSink(pipeOf(fd), false) : descriptorSink(fd, true);
+  return isPipe(stats) ? streamSink(pipeOf(fd), false) : descriptorSink(fd, true, stats.isFile());
 }
 
 /** A blocking open would wait for the FIFO's reader where it can't be aborted. */
@@ -164,7 +171,7 @@ function replacingSink(path: string, existing: BigIntStats | undefined): Sink {
   const fd = fs.openSync(temporary, 'wx', existing === undefined ? 0o666 : 0o600);
   if (unfinished.size === 0) process.on('exit', removeUnfinished);
   unfinished.add(temporary);
-  const file = descriptorSink(fd, false);
+  const file = descriptorSink(fd, false, true);
   /** Takes this one's place if all must be written again. */
   let successor: Sink | undefined;
   let discarded = false;

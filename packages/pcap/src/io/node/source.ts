@@ -1,6 +1,7 @@
 // Node's sources: files, pipes, streams and zlib.
 import type { Readable } from 'node:stream';
 import { chunkSource, ignore, type OpenSource, type Source } from '../chunks.js';
+import { Haste } from './haste.js';
 import { call, closeDescriptor, fs, identityOf, isMainThread } from './system.js';
 import { isPipe, pipeOf, type Place, STAT } from './system.js';
 
@@ -13,6 +14,14 @@ function fileSource(fd: number): Source {
   return {
     read: (into) => (last = call<number>((done) => fs.read(fd, into, 0, into.length, null, done))),
     close: () => last.then(ignore, ignore).then(() => closeDescriptor(fd)),
+  };
+}
+
+function storedSource(fd: number): Source {
+  const haste = new Haste();
+  return {
+    ...fileSource(fd),
+    readNow: (into) => haste.attempt(() => fs.readSync(fd, into, 0, into.length, null)),
   };
 }
 
@@ -96,7 +105,9 @@ export async function openPlace({ target, name, label }: Place): Promise<OpenSou
   if (stats.isFile()) {
     const size = Number(stats.size) || undefined;
     const path = typeof target === 'string' ? target : undefined;
-    return { name, label, path, source: fileSource(fd), size, identity: identityOf(stats) };
+    // A file that states no size, as in /proc, may wait for its bytes.
+    const source = size === undefined ? fileSource(fd) : storedSource(fd);
+    return { name, label, path, source, size, identity: identityOf(stats) };
   }
   if (isPipe(stats)) return { name, label, source: pipeSource(fd) };
   const standard = fd === 0 && isMainThread() && !stats.isDirectory();
