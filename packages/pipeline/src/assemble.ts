@@ -102,9 +102,7 @@ export function assemble(options: PipelineOptions, run: Run): Lane[] {
   const lane = (inlets: Inlet[], given: Stages, route: Route): Lane => {
     const all = given
       .filter((stage) => stage !== false && stage !== undefined)
-      .map((stage) =>
-        typeof stage === 'function' ? new FunctionStage(stage.name || 'stage', stage) : stage,
-      );
+      .map((stage) => (typeof stage === 'function' ? new FunctionStage(stage) : stage));
     const choosy = route.outlets.some(({ port }) => port.accepts !== undefined);
     if (choosy && !all.some(({ name }) => name === 'fit')) all.push(fit());
     return new Lane(inlets, all.map(named), route, run, patience);

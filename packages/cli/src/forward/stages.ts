@@ -57,8 +57,7 @@ export function stagesFor(
         'link',
         filter((packet) => isSameLink(packet.linkType, linkType)),
       ),
-    // A function's own name may change when the command is joined with its libraries.
-    named('classify', classify),
+    classify,
     gro === true && merge({ timeout, verify: !fix }),
     split !== undefined && cut({ name: 'split', mtu: split, ...partial }),
     ...workerStages(job, console),

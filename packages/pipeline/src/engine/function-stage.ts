@@ -15,9 +15,10 @@ export class FunctionStage implements Stage {
   /** Packets in the burst when the call that is pending began. */
   #lent = 0;
 
-  constructor(name: string, call: StageFunction) {
-    this.name = name;
+  constructor(call: StageFunction) {
     this.passive = call === classify;
+    // A bundler may rename our function.
+    this.name = this.passive ? 'classify' : call.name || 'stage';
     this.#call = call;
   }
 
