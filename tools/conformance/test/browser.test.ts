@@ -211,8 +211,13 @@ test("with skipLibCheck, the types need none of Node's", () => {
   const entries = [...PACKAGES, 'gro/experimental', 'hash/experimental', 'reorder/queue'];
   const lines = entries.map((name, index) => `export * as p${index} from '@pkt/${name}';`);
   lines.push(
-    "import { startWebWorker } from '@pkt/mbuf';",
-    "import { openCapture } from '@pkt/pcap';",
+    "import { Mempool, startWebWorker } from '@pkt/mbuf';",
+    "import { openCapture, readCapture } from '@pkt/pcap';",
+    "import { MemoryPort, packetsOf } from '@pkt/pipeline';",
+    'const port = new MemoryPort({ send: (bytes) => new Blob([bytes]) });',
+    'new Blob([Mempool.default.allocate(1)!.toBytes(), ...port.read()]);',
+    'for await (const bytes of packetsOf(port)) new Blob([bytes]);',
+    'for await (const { bytes } of readCapture(new Blob())) new Blob([bytes]);',
     "export const worker: Worker = startWebWorker('work.js');",
     "await using input = await openCapture(new File([], 'in.pcap'));",
     '// @ts-expect-error: it is no source',

@@ -126,7 +126,7 @@ export abstract class PacketBytes extends PacketMetadata {
   }
 
   /** A copy of the bytes that is yours to keep. */
-  toBytes(): Uint8Array {
+  toBytes(): Uint8Array<ArrayBuffer> {
     const copy = new Uint8Array(this.length);
     this.copyTo(copy);
     return copy;

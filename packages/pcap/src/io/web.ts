@@ -3,7 +3,8 @@ import { PktError } from '@pkt/mbuf';
 import { copyOut, views } from '@pkt/mbuf/internal';
 import { chunkSource, ignore, iteratorSource, type Sink, type Source } from './chunks.js';
 
-const BLOB_CHUNK = 1024 * 1024;
+/** Chromium asks another process for each slice of a file, which takes longer than copying a megabyte. */
+const BLOB_CHUNK = 4 * 1024 * 1024;
 
 /** A copy that others may keep. Browsers refuse a view of shared memory nearly everywhere. */
 export function copyOf(bytes: Uint8Array): Uint8Array<ArrayBuffer> {

@@ -21,7 +21,7 @@ const DIRECTIONS = [undefined, 'inbound', 'outbound'] as const;
  */
 export interface CapturedPacket {
   /** What was captured of it. */
-  readonly bytes: Uint8Array;
+  readonly bytes: Uint8Array<ArrayBuffer>;
   /** Its length on the wire. */
   readonly wireLength: number;
   /** Nanoseconds since 1970, or undefined for pcapng's simple packets, which have no time. */

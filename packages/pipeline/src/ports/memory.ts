@@ -27,7 +27,7 @@ export interface MemoryPortOptions {
    * Takes the bytes of each packet that is transmitted, which are then its own. While a promise that
    * it returns is pending, the port takes no more. Without it, they wait for `read`.
    */
-  send?: (bytes: Uint8Array) => unknown;
+  send?: (bytes: Uint8Array<ArrayBuffer>) => unknown;
   /** The most packets that wait in each direction. Default 65536. */
   capacity?: number;
   /** The link type of the packets that it receives. Default 1, Ethernet; raw IP is 101. */
@@ -64,7 +64,7 @@ export class MemoryPort implements PollableInput, PollableOutput, AsyncDisposabl
   #incoming: Uint8Array[] = [];
   /** How many at the front of `#incoming` have been received. */
   #head = 0;
-  #outgoing: Uint8Array[] = [];
+  #outgoing: Uint8Array<ArrayBuffer>[] = [];
   #sending: Promise<void> | undefined;
   #sendFailure: { error: unknown } | undefined;
   #end: { error?: unknown } | undefined;
@@ -135,7 +135,7 @@ export class MemoryPort implements PollableInput, PollableOutput, AsyncDisposabl
   }
 
   /** Takes the bytes of the packets that have been transmitted since the last call. */
-  read(): Uint8Array[] {
+  read(): Uint8Array<ArrayBuffer>[] {
     const packets = this.#outgoing;
     this.#outgoing = [];
     this.changed.notify();
@@ -143,7 +143,7 @@ export class MemoryPort implements PollableInput, PollableOutput, AsyncDisposabl
   }
 
   /** Yields the bytes of each packet that is transmitted, until the port is closed. */
-  async *[Symbol.asyncIterator](): AsyncGenerator<Uint8Array, void, undefined> {
+  async *[Symbol.asyncIterator](): AsyncGenerator<Uint8Array<ArrayBuffer>, void, undefined> {
     while (!this.#closed || this.#outgoing.length > 0) {
       await this.changed.until(() => this.#closed || this.#outgoing.length > 0);
       yield* this.read();
@@ -261,7 +261,7 @@ export class MemoryPort implements PollableInput, PollableOutput, AsyncDisposabl
     return !this.#closed && this.#sending === undefined && this.#outgoing.length < this.#capacity;
   }
 
-  #deliver(bytes: Uint8Array): void {
+  #deliver(bytes: Uint8Array<ArrayBuffer>): void {
     if (this.#send === undefined) return void this.#outgoing.push(bytes);
     const result = this.#send(bytes) as PromiseLike<unknown> | undefined;
     if (typeof result?.then !== 'function') return;

@@ -134,7 +134,9 @@ export function streamPort(options: StreamPortOptions): MemoryPort {
  * at the end, or when you leave the loop.
  * @public
  */
-export async function* packetsOf(port: Input): AsyncGenerator<Uint8Array, void, undefined> {
+export async function* packetsOf(
+  port: Input,
+): AsyncGenerator<Uint8Array<ArrayBuffer>, void, undefined> {
   const to = new MemoryPort({ name: 'iterable', capacity: CAPACITY });
   const stop = new AbortController();
   let running: Promise<unknown> = Promise.resolve();
