@@ -188,6 +188,27 @@ test('its copies are those of pkt gro and pkt gso', async () => {
   await expectCopy(merged, 1280);
 });
 
+test('many jobs, most of them overtaken by the next, use up no heap', async () => {
+  await open(SAMPLE);
+  await page.evaluate(async () => {
+    const click = HTMLAnchorElement.prototype.click;
+    for (let round = 0; round < 15; round++) {
+      const saved = new Promise((resolve) => (HTMLAnchorElement.prototype.click = resolve));
+      for (const id of ['cut', 'merge', 'cut']) {
+        document.querySelector(`#${id}`).requestSubmit();
+        await new Promise((resolve) => setTimeout(resolve, round));
+      }
+      await saved;
+    }
+    while (!document.querySelector('#busy').hidden) await new Promise((go) => setTimeout(go, 5));
+    HTMLAnchorElement.prototype.click = click;
+  });
+  expect(await shown()).toMatchObject({
+    problem: undefined,
+    saved: [expect.stringMatching(/^sample.cut.pcap/)],
+  });
+});
+
 test('what cannot be cut is counted', async () => {
   const large = (fields, content) => build.record(encode(ethernet({}, ipv4(fields, content))));
   const path = file(
@@ -346,8 +367,9 @@ test('a dropped file that is slow to read shows its progress, and can be stopped
 
 test('it works from the disk, on a narrow screen and by keys alone', async () => {
   await using own = await browser.newPage({ viewport: { width: 320, height: 600 } });
-  await own.goto(pathToFileURL(join(BUILT, 'index.html')).href);
+  // Before the page loads, since intercepting the dialog takes a while to begin.
   const choosing = own.waitForEvent('filechooser');
+  await own.goto(pathToFileURL(join(BUILT, 'index.html')).href);
   const press = async (...keys) => {
     for (const key of keys) await own.keyboard.press(key);
   };

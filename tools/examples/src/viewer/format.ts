@@ -14,11 +14,15 @@ export const TIMES: readonly Unit[] = [
 ];
 const metric = (name: string): Unit[] =>
   ['', 'k', 'M', 'G', 'T', 'P'].map((prefix, power) => [1000 ** power, prefix + name]);
-export const RATES = metric('bit/s');
+export const RATES: readonly Unit[] = [
+  [1 / 86_400, 'bit/day'],
+  [1 / 3600, 'bit/h'],
+  ...metric('bit/s'),
+];
 export const SIZES = metric('B');
 
 export function unitFor(value: number, units: readonly Unit[]): Unit {
-  return units.findLast(([size]) => size <= Math.abs(value)) ?? units[0];
+  return units.findLast(([size]) => size <= Math.abs(value || 1)) ?? units[0];
 }
 
 export function digits(value: number, most: number = 3): string {
