@@ -6,6 +6,8 @@ import { HASTY_CHUNK, type Sink } from '../io/chunks.js';
 
 const { i32, u8 } = views;
 const CHUNK = 1024 * 1024;
+/** Writes that end on such a boundary of the file fill whole folios, and cost Linux less. */
+const ALIGNMENT = 64 * 1024;
 /** What a spool usually takes of the heap. */
 export const SPOOL_BYTES: number = 2 * CHUNK;
 
@@ -76,10 +78,11 @@ export class Spool {
     return this.#writing;
   }
 
-  /** Starts a write of what has gathered. False if it must wait for the one in progress. */
+  /** Makes room, by starting a write of all or most that has gathered. False if it must wait for the one in progress. */
   tryFlush(): boolean {
     if (this.#writing !== undefined) return false;
-    this.#start();
+    const odd = this.#hasty ? this.offset % ALIGNMENT : 0;
+    this.#start(odd < this.#used ? odd : 0);
     return true;
   }
 
@@ -118,7 +121,7 @@ export class Spool {
   }
 
   get #chunk(): number {
-    return this.#hasty ? HASTY_CHUNK : CHUNK;
+    return this.#hasty ? HASTY_CHUNK + ALIGNMENT : CHUNK;
   }
 
   get #used(): number {
@@ -131,25 +134,26 @@ export class Spool {
     i32[(this.job + Job.End) >> 2] = space.address + space.size;
   }
 
-  #start(): void {
+  /** @param kept - How many of the last bytes may wait for the next write. */
+  #start(kept: number = 0): void {
     if (this.#stopped || this.#used === 0) return;
     const full = this.#filling;
-    const bytes = u8.subarray(full.address, full.address + this.#used);
-    this.#flushed += bytes.length;
-    const writing = this.#write(bytes);
-    if (writing === undefined) return this.#fill(full, 0);
+    const end = full.address + this.#used;
+    let writing: Promise<void>;
+    try {
+      if (this.#hasty && this.#sink.writeNow?.(u8.subarray(full.address, end - kept))) {
+        this.#flushed += this.#used - kept;
+        core.copy(full.address, end - kept, kept);
+        return this.#fill(full, kept);
+      }
+      writing = this.#sink.write(u8.subarray(full.address, end));
+    } catch (error) {
+      writing = Promise.reject(error as Error);
+    }
+    this.#flushed += this.#used;
     this.#fill(this.#other, 0);
     this.#other = full;
     this.#writing = this.#settle(writing);
-  }
-
-  /** Undefined if the bytes are written already. */
-  #write(bytes: Uint8Array): Promise<void> | undefined {
-    try {
-      return this.#hasty && this.#sink.writeNow?.(bytes) ? undefined : this.#sink.write(bytes);
-    } catch (error) {
-      return Promise.reject(error as Error);
-    }
   }
 
   async #settle(writing: Promise<void>): Promise<void> {
