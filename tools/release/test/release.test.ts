@@ -58,7 +58,9 @@ test.each(packages)('the tarball of $name is whole and clean', ({ name, exports 
   const stray = /\/test\/|\.test\.|fixtures|^package\/src\/(?!(.*\/)?layout\.ts$)/;
   expect(files.filter((file) => stray.test(file))).toEqual([]);
   output(tool('publint'), ['run', tarball, '--strict']);
-  if (exports) output(tool('attw'), [tarball, '--profile', 'esm-only', '--no-definitely-typed']);
+  // The file for "require" hands on the ES module, so the module's types are true of it.
+  const rules = ['--profile', 'esm-only', '--ignore-rules', 'false-esm', '--no-definitely-typed'];
+  if (exports) output(tool('attw'), [tarball, ...rules]);
 });
 
 describe.each(libraries)('$name in an empty project', (library) => {
