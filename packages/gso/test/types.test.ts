@@ -5,10 +5,10 @@ import { Burst } from '@pkt/mbuf';
 import { classify } from '@pkt/net';
 import { CARRIERS } from '@pkt/testing/carriers';
 import { chained } from '@pkt/testing/chains';
-import { ACK, CWR, dissect, FIN, fragments, hex } from '@pkt/testing/packets';
+import { ACK, CWR, dissect, encode, ethernet, FIN, fragments, hex } from '@pkt/testing/packets';
 import { pattern, PSH, tcp, udp } from '@pkt/testing/packets';
 import { Random } from '@pkt/testing/random';
-import { drain, ip, pool, slices } from './support.js';
+import { cut, drain, ip, pool, slices } from './support.js';
 
 const ID = 0xfffd;
 const SEQ = 0xffff_f000;
@@ -80,5 +80,23 @@ describe.each(Object.keys(types).flatMap((type) => [4, 6].map((version) => [type
       expect(1280 - longest).toBeGreaterThanOrEqual(0);
       expect(1280 - longest).toBeLessThan(type === 'UDP fragments' ? 8 : 1);
     });
+  },
+);
+
+test.each([4, 6])(
+  'IPv%d that an earlier view has rewritten is cut by its present bytes',
+  (version) => {
+    const frameOf = (content) => encode(ethernet({}, ip(version, {}, content)));
+    const options = { mss: 1000, udp: 'datagrams' };
+    const frames = [udp({}, pattern(3012)), tcp({}, pattern(3000))].map(frameOf);
+    for (const [before, after] of [frames, frames.toReversed()]) {
+      const rewritten = cut(before, options, (packet) => {
+        const view = packet.bytes();
+        classify(packet);
+        view.set(after);
+      });
+      expect(rewritten.frames.length).toBeGreaterThan(2);
+      expect(rewritten.frames.map(hex)).toEqual(cut(after, options).frames.map(hex));
+    }
   },
 );

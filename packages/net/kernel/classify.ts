@@ -19,8 +19,7 @@ import { innerIpOf, ipEnd, outerEndOf } from './ip';
 import { parse } from './parse';
 import { tunnelOnPorts } from './tunnel';
 
-const COMMON_TCP = Type.Classified | Type.Ipv4 | Protocol.Tcp;
-const VXLAN_TCP = COMMON_TCP | Type.OuterIpv4 | Type.Vxlan;
+const VXLAN_TCP = Type.Classified | Type.OuterIpv4 | Type.Vxlan | Type.Ipv4 | Protocol.Tcp;
 
 /** Finishes a packet whose IP header is plain, if its transport header is too. @inline */
 function classifyTransport(
@@ -164,8 +163,6 @@ function matchesBytes(packet: i32, type: i32): bool {
     const body = link + load<u16>(packet + Meta.OuterL3Length) + Udp.Size + Gtp.Size;
     if (body > ip || !isLengthAt(packet, body - Gtp.Size + Gtp.Length, end - body)) return false;
   }
-  // Only the parser can tell whether what follows the inner packet is padding.
-  if (innerEnd != end && !(type & Type.ByHand)) return false;
   const outerIpv6 = (type & Type.OuterIpv6) != 0;
   return (
     isIpHeader(packet, link, load<u16>(packet + Meta.OuterL3Length), outerIpv6) &&
@@ -174,17 +171,15 @@ function matchesBytes(packet: i32, type: i32): bool {
 }
 
 /**
- * For code that is about to write to headers: classifies a packet that never was, or whose headers
- * have moved since. What a user set by hand, such as a tunnel on another port, stays if it fits.
+ * For code that is about to write to headers, which a view may have changed unseen: parses a packet
+ * again. What a user set by hand, such as a tunnel on another port, stays if it fits.
  */
 export function refreshClassification(packet: i32): void {
   const type = load<i32>(packet + Meta.Type);
-  // These are quicker to parse again than to check.
-  if (type == COMMON_TCP && classifyPlain(packet, false)) return;
-  if (type == (COMMON_TCP | Type.Vlan) && classifyPlain(packet, true)) return;
-  if (type == VXLAN_TCP && classifyVxlan(packet)) return;
-  const marks =
-    type & (Type.Classified | Type.Malformed | Type.Truncated | Type.Guessed | Type.Framed);
-  const sound = marks == Type.Classified && load<i32>(packet + Meta.Uncaptured) <= 0;
-  if (!sound || !matchesBytes(packet, type)) classify(packet);
+  const doubts = Type.Malformed | Type.Truncated | Type.Guessed | Type.Framed;
+  const byHand = Type.Classified | Type.ByHand;
+  if ((type & (byHand | doubts)) == byHand && load<i32>(packet + Meta.Uncaptured) <= 0) {
+    if (matchesBytes(packet, type)) return;
+  }
+  classify(packet);
 }
