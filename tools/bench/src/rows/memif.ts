@@ -126,7 +126,7 @@ function forwarding(command: (path: string) => string[], ready: RegExp): Side {
     const [from, to] = [await connect(path, 0), await connect(path, 1)];
     // testpmd can crash if a client connects while it forwards, so it starts only now.
     child.stdin.write('start\n');
-    await until(/Bridging|packet forwarding/);
+    await until(/Bridging|packet forwarding - ports/);
     // Stopped between its rounds, or testpmd would spin through the other side's.
     child.kill('SIGSTOP');
     return {
@@ -161,7 +161,7 @@ function testpmd(path: string): string[] {
   return [
     ...['stdbuf', '-oL', 'dpdk-testpmd', ...EAL_ARGUMENTS, '--lcores', '0@1,1@1'],
     ...[device(0), device(1), '--', '--forward-mode=io', '--total-num-mbufs=16384'],
-    ...['--interactive', '--no-mlockall', '--disable-link-check'],
+    ...['--interactive', '--no-mlockall', '--disable-link-check', '--no-flush-rx'],
   ];
 }
 
