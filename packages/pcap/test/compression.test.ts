@@ -19,6 +19,8 @@ const lz4 = (distance = '0100') => {
   const block = join(hex('ff 1a'), head, hex(`07 ${distance} 23 50 0707070707`));
   return join(hex('04224d18 604082'), le.number(4, block.length), block, le.number(4, 0));
 };
+const compressedBlock = (digits) =>
+  join(hex('28b52ffd 0058'), zstdBlock(2, hex(digits).length, 1), hex(digits));
 const skippable = hex('502a4d18 02000000 abcd');
 
 describe.each([
@@ -52,6 +54,12 @@ test.each([
   ['EBADMSG', /size is wrong/, zstd('20 ff')],
   ['EBADMSG', /checksum is wrong/, join(zstd('04 58'), hex('00000000'))],
   ['EBADMSG', /block claims/, join(hex('28b52ffd 0058'), zstdBlock(1, 131073))],
+  // Huffman weights with one symbol, which takes no bits: the first, and the second.
+  ['EBADMSG', /impossible/, compressedBlock('a2 c0 01  04 f1 07 ff ff 01 01  00')],
+  ['EBADMSG', /impossible/, compressedBlock('a2 c0 01  04 10 f8 01 ff 01 01  00')],
+  // 98,047 sequences: of the most literals and the longest match, and of 34 bytes that take no bits.
+  ['EBADMSG', /impossible/, compressedBlock('00 ffffff 54 23 00 34 ffffffff01')],
+  ['EBADMSG', /impossible/, compressedBlock('00 ffffff 54 00 00 1f 01')],
   ['EBADMSG', /bytes outside/, lz4('2a00')],
   ['EBADMSG', /header's checksum/, hex('04224d18 604083')],
   ['EBADMSG', /block claims/, hex('04224d18 604082 01000100')],

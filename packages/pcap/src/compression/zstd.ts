@@ -4,10 +4,10 @@ import { Decompress } from 'fzstd';
 import { numberIn, wordBytes } from '../format/bytes.js';
 import { hashes } from './hashes.js';
 import { Fault, type Input } from './input.js';
+import { BlockChecker, LARGEST_BLOCK } from './zstd-blocks.js';
 
 /** The farthest that fzstd looks back. zstd's levels up to 20 stay within it. */
 const LARGEST_WINDOW = 32 << 20;
-const LARGEST_BLOCK = 128 << 10;
 
 const enum Descriptor {
   DictionaryMask = 0x03,
@@ -19,6 +19,7 @@ const enum Descriptor {
 const enum BlockKind {
   Raw,
   Repeated,
+  Compressed,
 }
 
 interface Frame {
@@ -71,6 +72,7 @@ export async function* zstdFrame(input: Input, magic: number): AsyncGenerator<Ui
     }
   };
   feed(frame.header, false);
+  const checker = new BlockChecker();
   let total = 0;
   for (let last = false; !last;) {
     const header = await input.take(3);
@@ -83,6 +85,9 @@ export async function* zstdFrame(input: Input, magic: number): AsyncGenerator<Ui
     await input.worked(frame.window + LARGEST_BLOCK);
     // It also holds on to all that it was given, until a block comes in more than one piece.
     if (body.length === 0 && !last) continue;
+    if (kind === BlockKind.Compressed && !checker.isBounded(body)) {
+      throw input.damage("a block's tables or sizes are impossible");
+    }
     feed(header, false);
     feed(body, last);
     for (const bytes of output.splice(0)) {
