@@ -129,7 +129,7 @@ function parseNflog(): i32 {
     }
     // A log may hold no payload at all.
     if (!skip(length) || cursor + (-length & 3) >= limit) break;
-    advance(-length & 3);
+    if (!skip(-length & 3)) break;
   }
   return EtherType.None;
 }

@@ -136,3 +136,10 @@ describe("users' tunnel ports", () => {
     expect(tunnelPorts()).toEqual({ vxlan: [4789], geneve: [6081], gtpu: [2152] });
   });
 });
+
+test('an NFLOG header that is cut within its padding ends at the cut', () => {
+  using packet = pool.fromBytes(Buffer.from('02000000080001000800010006000a006100', 'hex'));
+  Object.assign(packet, { linkType: 239, wireLength: 100 });
+  classify(packet);
+  expect([packet.l2Length, packet.packetType.truncated]).toEqual([18, true]);
+});

@@ -261,3 +261,17 @@ test('leaving a loop early releases everything', async () => {
   }
   expect([Mempool.list().length, PortCounters.list()]).toEqual([pools, []]);
 });
+
+test('a dialect is told in an old version too, whose lengths are swapped', async () => {
+  const b = new CaptureBuilder();
+  const header = b.fileHeader();
+  header.writeUInt16LE(2, 6);
+  const records = [1, 2, 3, 4].map((fill) =>
+    Buffer.concat([b.number(4, 9e8, 0, 1514, 60), Buffer.alloc(4, 0xff), Buffer.alloc(60, fill)]),
+  );
+  const { packets, error } = await readAll(Buffer.concat([header, ...records]));
+  expect([error, packets.map(({ bytes, wireLength }) => [...bytes, wireLength])]).toEqual([
+    undefined,
+    [1, 2, 3, 4].map((fill) => [...Buffer.alloc(60, fill), 1514]),
+  ]);
+});

@@ -49,10 +49,14 @@ function tryRecords(
 ): { count: number; wrong: boolean; exact: boolean } {
   const longest = longestOn(word(bytes, FileHeader.Link, big) & 0xffff);
   const start = word(bytes, FileHeader.Size + Rec.Seconds, big);
+  const lengths = lengthsOf({ header: bytes, big, recordSize: size });
   let [at, count] = [Number(FileHeader.Size), 0];
   while (count < RECORDS_TO_TRY && at + size <= bytes.length) {
-    const captured = word(bytes, at + Rec.Captured, big);
-    const original = word(bytes, at + Rec.Original, big);
+    let captured = word(bytes, at + Rec.Captured, big);
+    let original = word(bytes, at + Rec.Original, big);
+    if (lengths === Lengths.Swapped || (lengths === Lengths.Either && captured > original)) {
+      [captured, original] = [original, captured];
+    }
     const timely = Math.abs(word(bytes, at + Rec.Seconds, big) - start) < YEAR_SECONDS;
     const sized = captured <= original && original > 0 && original <= longest;
     if (!timely || !sized || word(bytes, at + Rec.Fraction, big) >= 1e6) {

@@ -17,7 +17,7 @@ const HEADERS = [
   ...[net.TcpHeader, net.UdpHeader, net.IcmpHeader, net.VniHeader, net.GreHeader, net.FlowHeader],
 ].flatMap((Header) => LAYERS.map((layer) => new Header(layer)));
 const FIELDS = { options: [131, 7, 4, 10, 9, 9, 9], extensions: [{ type: 0 }, { type: 43 }] };
-const VXLAN_PORT = 4789;
+const TUNNEL_PORTS = Object.values(net.tunnelPorts()).flat();
 const ENDS = { src: '192.0.2.1', dst: '192.0.2.2' };
 
 function seeds(): Uint8Array[] {
@@ -58,7 +58,7 @@ function rewrite(packet: Mbuf | net.PacketBytes, [layer, word, port]: number[]):
   flow.decrementTtl();
   flow.rewriteSrc(flow.version === 4 ? word : Uint32Array.of(word, 1, 2, word), port);
   // Over IPv6, only a tunnel may do without a UDP checksum.
-  if (flow.dstPort !== VXLAN_PORT) flow.rewriteDstPort(port);
+  if (!TUNNEL_PORTS.includes(flow.dstPort!)) flow.rewriteDstPort(port);
   return true;
 }
 

@@ -186,7 +186,9 @@ async function checkForeign(random: Random): Promise<string> {
     random,
   );
   const error = (await openCapture(file).catch((thrown: unknown) => thrown)) as PktError;
-  ok(error.code === 'EBADMSG' && !/\p{Cc}/u.test(error.message), error);
+  // A mutation may make the start of a compressed file, which is then refused as one.
+  const refused = error.code === 'EBADMSG' || /the (gzip|zstd|lz4) data/.test(error.message);
+  ok(refused && !/\p{Cc}/u.test(error.message), error);
   return error.message.includes(', but') ? 'named' : 'unknown';
 }
 
