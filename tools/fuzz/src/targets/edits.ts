@@ -58,7 +58,7 @@ function rewrite(packet: Mbuf | net.PacketBytes, [layer, word, port]: number[]):
   flow.decrementTtl();
   flow.rewriteSrc(flow.version === 4 ? word : Uint32Array.of(word, 1, 2, word), port);
   // Over IPv6, only a tunnel may do without a UDP checksum.
-  if (!TUNNEL_PORTS.includes(flow.dstPort!)) flow.rewriteDstPort(port);
+  if (!TUNNEL_PORTS.includes(flow.dstPort)) flow.rewriteDstPort(port);
   return true;
 }
 
